@@ -7,8 +7,8 @@ import pytest
 from traffic2d.errors import InputError
 from traffic2d.plots.commands.riemann import figures
 from traffic2d.solver.setup import SCHEMES
-from traffic2d.studies.riemann import compare, riemann
-from traffic2d.studies.riemann_settings import RiemannSettings
+from traffic2d.studies.riemann.run import compare, riemann
+from traffic2d.studies.riemann.settings import RiemannSettings
 
 # L1 errors at 500 by 500 cells from two other programs: a separate implementation of the paper's
 # scheme with Δt = Δx/2, and PyClaw 5.14 (burgers_2D, order 2, MC limiter, split, CFL 0.9).

@@ -6,19 +6,19 @@ from pathlib import Path
 import numpy as np
 
 from traffic2d.model.road import Road
-from traffic2d.recordings import selection
-from traffic2d.recordings.classes import Classes
-from traffic2d.recordings.cleaning import build_tracks, complete_rows
 from traffic2d.recordings.files.sources import Dataset
 from traffic2d.recordings.formats import READERS
+from traffic2d.recordings.formats.raw import RawRecording
+from traffic2d.recordings.formats.recognise import recognise
 from traffic2d.recordings.geometry import coverage
 from traffic2d.recordings.geometry.edges import between_edges
 from traffic2d.recordings.geometry.frame import road_frame
 from traffic2d.recordings.options import RecordingOptions
-from traffic2d.recordings.raw import RawRecording
-from traffic2d.recordings.recognise import recognise
 from traffic2d.recordings.report import Report, plural, quoted
-from traffic2d.recordings.tracks import Tracks
+from traffic2d.recordings.tracks import selection
+from traffic2d.recordings.tracks.classes import Classes
+from traffic2d.recordings.tracks.cleaning import build_tracks, complete_rows
+from traffic2d.recordings.tracks.tracks import Tracks
 from traffic2d.recordings.trajectories import Trajectories
 
 

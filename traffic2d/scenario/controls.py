@@ -96,7 +96,7 @@ def _flows(entry: Inflow) -> Iterator[tuple[str | None, int | None, float, float
         yield None, None, entry.flow, 0.0, math.inf
         return
     # polars is slow to import, and most scenarios do not need it.
-    from traffic2d.recordings.counts import read_counts
+    from traffic2d.detectors.counts import read_counts
     from traffic2d.scenario.recorded import recorded_counts
 
     counts = recorded_counts(entry.recording) if entry.recording else read_counts(entry.counts)  # type: ignore[arg-type]

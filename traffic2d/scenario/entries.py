@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from traffic2d.recordings.bandwidth import Bandwidth
+from traffic2d.recordings.density.bandwidth import Bandwidth
 from traffic2d.recordings.options import RecordingOptions
 from traffic2d.scenario.tables import Name
 from traffic2d.settings import (

@@ -113,7 +113,7 @@ def _add_array(density: Floats, entry: Array, model: Model) -> None:
 
 def _add_recording(density: Floats, entry: Recording, model: Model, grid: Grid) -> None:
     # polars and scipy are slow to import, and most scenarios need neither.
-    from traffic2d.recordings.kernel_density import kernel_density, resolve_bandwidth
+    from traffic2d.recordings.density.kernel_density import kernel_density, resolve_bandwidth
     from traffic2d.scenario.recorded import read_for_road
 
     recording, on_grid = read_for_road(entry.dataset, entry, grid)

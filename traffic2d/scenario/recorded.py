@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from traffic2d import limits
+from traffic2d.detectors.counts import Count
 from traffic2d.errors import InputError
 from traffic2d.model.road import Grid
-from traffic2d.recordings.counts import Count
 from traffic2d.recordings.options import RecordingOptions
 from traffic2d.recordings.read import read_recording
 from traffic2d.recordings.trajectories import Trajectories

@@ -33,7 +33,7 @@ def command(
       traffic2d sample
       traffic2d kde --dataset sample.csv --time 60
     """
-    from traffic2d.studies.kde import KdeSettings, describe, kde
+    from traffic2d.studies.density.kde import KdeSettings, describe, kde
 
     console = Console(quiet, json)
     settings = KdeSettings.from_options(

@@ -66,7 +66,7 @@ def command(
       traffic2d riemann --case 2
       traffic2d riemann --states 0.2,0.9,0.4,0.7 --velocity 1,-0.5 --convergence 120,240,480
     """
-    from traffic2d.studies.riemann_settings import RiemannSettings
+    from traffic2d.studies.riemann.settings import RiemannSettings
 
     console = Console(quiet, json)
     settings = RiemannSettings.from_options(
@@ -81,7 +81,7 @@ def command(
         convergence=convergence,
         threads=threads,
     )
-    from traffic2d.studies.riemann import riemann  # after the checks: numba is slow to import
+    from traffic2d.studies.riemann.run import riemann  # after the checks: numba is slow to import
 
     with console.progress("Solving") as progress:
         folder = out or Path("results", "riemann")

@@ -4,8 +4,8 @@ from typing import Protocol
 
 from traffic2d.recordings.files.table import Table
 from traffic2d.recordings.formats import dlr, highd, ngsim, plain, sumo
+from traffic2d.recordings.formats.raw import RawRecording
 from traffic2d.recordings.options import Format, RecordingOptions
-from traffic2d.recordings.raw import RawRecording
 from traffic2d.recordings.report import Report
 
 

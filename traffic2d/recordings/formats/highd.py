@@ -14,8 +14,8 @@ from traffic2d.errors import InputError
 from traffic2d.recordings.files.cells import Cells
 from traffic2d.recordings.files.layouts import layouts
 from traffic2d.recordings.files.table import Table
+from traffic2d.recordings.formats.raw import RawRecording
 from traffic2d.recordings.options import RecordingOptions
-from traffic2d.recordings.raw import RawRecording
 from traffic2d.recordings.report import Report, quoted
 
 TITLE = "highD"

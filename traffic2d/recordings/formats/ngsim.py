@@ -9,8 +9,8 @@ import polars as pl
 
 from traffic2d.recordings.files.cells import Cells
 from traffic2d.recordings.files.table import Table
+from traffic2d.recordings.formats.raw import RawRecording
 from traffic2d.recordings.options import RecordingOptions
-from traffic2d.recordings.raw import RawRecording
 from traffic2d.recordings.report import Report
 from traffic2d.units import FOOT
 

@@ -5,8 +5,8 @@ import polars as pl
 from traffic2d.errors import InputError
 from traffic2d.recordings.files.cells import Cells
 from traffic2d.recordings.files.table import Table
+from traffic2d.recordings.formats.raw import RawRecording, degrees_to_metres
 from traffic2d.recordings.options import RecordingOptions
-from traffic2d.recordings.raw import RawRecording, degrees_to_metres
 from traffic2d.recordings.report import Report, plural
 
 TITLE = "SUMO floating-car data (simulated)"

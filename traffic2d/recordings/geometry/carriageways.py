@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from traffic2d.arrays import Bools, Floats, Ints
 from traffic2d.recordings.geometry.line import Line, arc_length
-from traffic2d.recordings.tracks import MOVING, Tracks
+from traffic2d.recordings.tracks.tracks import MOVING, Tracks
 
 WIDEST_ROAD = 30.0
 _STEP = 10.0

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from traffic2d.errors import InputError
-from traffic2d.recordings.cleaning import is_jump, longest_gap
 from traffic2d.recordings.geometry.frame import Framed
 from traffic2d.recordings.geometry.lanes import USUAL_WIDTH, Lanes, find_lanes
 from traffic2d.recordings.options import RecordingOptions
 from traffic2d.recordings.report import Report, plural
-from traffic2d.recordings.tracks import Tracks
+from traffic2d.recordings.tracks.cleaning import is_jump, longest_gap
+from traffic2d.recordings.tracks.tracks import Tracks
 
 _NOTABLE_LOSS = 0.03
 _NOTABLE_DRIFT = 1.5 * USUAL_WIDTH

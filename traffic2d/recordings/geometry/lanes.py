@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from traffic2d.arrays import Bools, Floats, Ints
-from traffic2d.recordings.tracks import Tracks
+from traffic2d.recordings.tracks.tracks import Tracks
 
 LANE_WIDTHS = np.linspace(2.7, 4.5, 91)
 USUAL_WIDTH = 3.75

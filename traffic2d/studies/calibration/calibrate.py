@@ -15,7 +15,7 @@ from traffic2d.results.result import Result, road_summary
 from traffic2d.studies.calibration.fit import Fit, fit_model
 from traffic2d.studies.calibration.report import describe_fit, observed, summarise
 from traffic2d.studies.calibration.settings import CalibrateSettings
-from traffic2d.studies.publish import publish
+from traffic2d.studies.output.publish import publish
 
 MODEL = "model.toml"
 

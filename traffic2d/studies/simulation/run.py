@@ -15,7 +15,7 @@ from traffic2d.results.result import Result
 from traffic2d.scenario.problem import Problem, prepare
 from traffic2d.scenario.scenario import Scenario
 from traffic2d.solver.setup import Boundary
-from traffic2d.studies.publish import publish
+from traffic2d.studies.output.publish import publish
 from traffic2d.studies.simulation import tables
 from traffic2d.studies.simulation.checkpoint import Checkpoints
 from traffic2d.studies.simulation.measures import Measures

@@ -11,7 +11,7 @@ from traffic2d.errors import suggest
 from traffic2d.progress import Progress, no_progress
 from traffic2d.results.folder import ResultFolder
 from traffic2d.results.result import Result, road_summary
-from traffic2d.studies.publish import publish
+from traffic2d.studies.output.publish import publish
 from traffic2d.studies.sweep.cases import Case, Task, load_cases, none_valid
 from traffic2d.studies.sweep.cluster import run_on_cluster
 from traffic2d.studies.sweep.job import Outcome

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from traffic2d.arrays import Floats
-from traffic2d.recordings.kernel_density import kernel_density, spread
+from traffic2d.recordings.density.kernel_density import kernel_density, spread
 from traffic2d.recordings.trajectories import Trajectories
 from traffic2d.solver.setup import Boundary
 from traffic2d.solver.solver import Solver

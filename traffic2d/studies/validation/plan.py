@@ -14,7 +14,7 @@ from traffic2d.arrays import Floats
 from traffic2d.errors import InputError
 from traffic2d.model.road import Grid
 from traffic2d.model.traffic import Model, VehicleClass
-from traffic2d.recordings.kernel_density import check_time, resolve_bandwidth
+from traffic2d.recordings.density.kernel_density import check_time, resolve_bandwidth
 from traffic2d.recordings.trajectories import Trajectories
 from traffic2d.scenario.model_file import load_model
 from traffic2d.studies.calibration.fit import Fit, fit_model

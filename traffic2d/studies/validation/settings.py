@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from traffic2d.settings import Count, InputPath, LengthRange, PositiveTime
 from traffic2d.solver.setup import Scheme
 from traffic2d.studies.calibration.settings import FitOptions
-from traffic2d.studies.kde import DensitySettings, Times
+from traffic2d.studies.density.kde import DensitySettings, Times
 
 
 class ValidateSettings(FitOptions, DensitySettings):

@@ -16,7 +16,7 @@ from traffic2d.studies.calibration.calibrate import MODEL, write_model
 from traffic2d.studies.calibration.estimates import blocks_of, ratio
 from traffic2d.studies.calibration.report import summarise
 from traffic2d.studies.calibration.settings import FitOptions
-from traffic2d.studies.publish import publish
+from traffic2d.studies.output.publish import publish
 from traffic2d.studies.validation.forecasts import METHODS
 from traffic2d.studies.validation.plan import Plan, make_plan
 from traffic2d.studies.validation.scores import Scores, score

@@ -13,7 +13,7 @@ from traffic2d.arrays import Floats, Ints
 from traffic2d.errors import InputError
 from traffic2d.model.road import Grid
 from traffic2d.model.traffic import JAM_SPACING
-from traffic2d.recordings.bandwidth import Bandwidth
+from traffic2d.recordings.density.bandwidth import Bandwidth
 from traffic2d.recordings.trajectories import Trajectories
 
 REACH = 6.0

@@ -7,7 +7,7 @@ from traffic2d.arrays import Bools, Floats, Ints
 from traffic2d.errors import InputError
 from traffic2d.recordings.files.table import LINE
 from traffic2d.recordings.report import Report, plural, quoted
-from traffic2d.recordings.tracks import Tracks
+from traffic2d.recordings.tracks.tracks import Tracks
 
 TOP_SPEED = 100.0
 """No vehicle is faster, in m/s."""

@@ -10,7 +10,7 @@ import polars as pl
 from traffic2d.errors import InputError
 from traffic2d.recordings.options import RecordingOptions
 from traffic2d.recordings.report import Report, listing, plural
-from traffic2d.recordings.tracks import Tracks
+from traffic2d.recordings.tracks.tracks import Tracks
 
 _SHORTEST_PAUSE = 300.0
 _PAUSE_IN_HEADWAYS = 20

@@ -22,8 +22,8 @@ from traffic2d.results.frames import RESULT, write_frames
 from traffic2d.results.result import Result, road_summary
 from traffic2d.solver.setup import Boundary
 from traffic2d.solver.solver import Solver
-from traffic2d.studies.publish import publish
-from traffic2d.studies.riemann_settings import HALF_SIDE, SQUARE, RiemannSettings
+from traffic2d.studies.output.publish import publish
+from traffic2d.studies.riemann.settings import HALF_SIDE, SQUARE, RiemannSettings
 
 CLASSES = ("car", "truck")
 _SETTINGS = "settings.toml"

@@ -13,7 +13,7 @@ import numpy as np
 from traffic2d.arrays import Ints
 from traffic2d.errors import InputError
 from traffic2d.recordings.report import Report, listing, plural, quoted
-from traffic2d.recordings.tracks import Tracks
+from traffic2d.recordings.tracks.tracks import Tracks
 
 DROP = "drop"
 _WORDS = {

@@ -10,7 +10,7 @@ from traffic2d.recordings.files.table import Table
 from traffic2d.recordings.formats import READERS, plain
 from traffic2d.recordings.options import Format, RecordingOptions
 from traffic2d.recordings.report import Report, listing, quoted
-from traffic2d.recordings.selection import choose
+from traffic2d.recordings.tracks.selection import choose
 
 _FOR_TABLES = ("columns", "units", "position", "y_axis")
 _MAPPING = "--columns id=NAME,t=NAME,x=NAME,y=NAME,class=NAME"

@@ -14,8 +14,12 @@ from traffic2d.errors import InputError
 from traffic2d.model.road import Grid, Road
 from traffic2d.model.traffic import JAM_SPACING
 from traffic2d.progress import Progress, no_progress
-from traffic2d.recordings.bandwidth import Bandwidth
-from traffic2d.recordings.kernel_density import check_time, kernel_density, resolve_bandwidth
+from traffic2d.recordings.density.bandwidth import Bandwidth
+from traffic2d.recordings.density.kernel_density import (
+    check_time,
+    kernel_density,
+    resolve_bandwidth,
+)
 from traffic2d.recordings.options import RecordingOptions
 from traffic2d.recordings.read import read_recording
 from traffic2d.recordings.trajectories import Trajectories
@@ -23,7 +27,7 @@ from traffic2d.results.folder import ResultFolder
 from traffic2d.results.frames import RESULT, write_frames
 from traffic2d.results.result import Result, road_summary
 from traffic2d.settings import Commas, InputPath, PositiveLength, PositiveTime, Time
-from traffic2d.studies.publish import publish
+from traffic2d.studies.output.publish import publish
 
 log = logging.getLogger(__name__)
 

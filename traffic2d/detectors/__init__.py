@@ -1,0 +1,1 @@
+"""Detector data: counts and speeds at fixed places."""

@@ -1,0 +1,1 @@
+"""What `kde` does: the density that was measured."""

@@ -1,0 +1,1 @@
+"""The last stage of every study: its summary and pictures."""

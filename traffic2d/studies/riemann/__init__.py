@@ -1,0 +1,1 @@
+"""What `riemann` does."""
