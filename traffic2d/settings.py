@@ -20,6 +20,7 @@ from pydantic import (
 )
 
 from traffic2d.errors import InputError, suggest
+from traffic2d.model.speed_laws import SPEED_LAWS
 from traffic2d.text import detect_encoding
 from traffic2d.units import to_si
 
@@ -64,6 +65,12 @@ def _readable_version(version: int) -> int:
     return version
 
 
+def _known_law(name: str) -> str:
+    if name not in SPEED_LAWS:
+        raise ValueError(f"'{name}' is unknown; {suggest(name, SPEED_LAWS)}")
+    return name
+
+
 Commas = BeforeValidator(_split_commas)
 """Lets a list be typed as "a,b", as on the command line."""
 
@@ -82,6 +89,7 @@ PositiveSpeed = Annotated[Speed, Field(gt=0)]
 LengthRange = Annotated[tuple[Length, Length], Commas, AfterValidator(_rising)]
 TimeRange = Annotated[tuple[Time, Time], Commas, AfterValidator(_rising)]
 InputPath = Annotated[Path, AfterValidator(_from_folder), AfterValidator(_existing)]
+SpeedLaw = Annotated[str, AfterValidator(_known_law)]
 FormatVersion = Annotated[Count, AfterValidator(_readable_version)]
 
 

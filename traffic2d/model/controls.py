@@ -32,20 +32,28 @@ class Demand(Timed):
 
 @dataclass(frozen=True)
 class Source:
-    """A way in, with its own queue: the upstream end, or with `x` an on-ramp along that stretch."""
+    """A way in, with its own queue: the upstream end, or with `x` an on-ramp along that stretch.
+
+    On a full road, a ramp gets the share `priority` of what its lanes carry beyond the merge.
+    """
 
     demands: tuple[Demand, ...]
     lanes: tuple[int, ...] = ()
     x: tuple[float, float] | None = None
     capacity: float = math.inf
+    priority: float = 0.5
 
 
 @dataclass(frozen=True)
 class OffRamp(Timed):
-    """Of each class that passes `x`, its share in `shares` leaves."""
+    """Of each class that passes `x`, its share in `shares` leaves.
+
+    Each (time, shares) of `later`, in order of time, holds from then on.
+    """
 
     x: float
     shares: tuple[float, ...]
+    later: tuple[tuple[float, tuple[float, ...]], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -57,18 +65,53 @@ class ExitCap(Timed):
 
 @dataclass(frozen=True)
 class Closure(Timed):
-    """Nobody enters these lanes along `x`. Drivers see that from `warning` metres before."""
+    """Nobody enters these lanes along `x`. Drivers see that from `warning` metres before.
+
+    The whole site passes at most `capacity` a second, queue or no queue: vehicles, or cars if
+    `in_cars`. One on the `shoulder` closes no lane.
+    """
 
     x: tuple[float, float]
     lanes: tuple[int, ...] = ()
+    warning: float = 200.0
+    capacity: float = math.inf
+    in_cars: bool = False
+    shoulder: bool = False
+
+
+@dataclass(frozen=True)
+class LaneBan(Timed):
+    """A closure for the `classes` with these indices alone."""
+
+    x: tuple[float, float]
+    lanes: tuple[int, ...]
+    classes: tuple[int, ...]
+    warning: float = 200.0
+
+
+@dataclass(frozen=True)
+class Section:
+    """A stretch on which only `lanes` exist, each with a `capacity` in cars a second.
+
+    `speeds` has for each class its free speed in every lane of the road, or () to keep its own.
+    Drivers see from `warning` metres before that a lane ends.
+    """
+
+    x: tuple[float, float]
+    lanes: tuple[int, ...] = ()
+    capacity: float | None = None
+    speeds: tuple[tuple[float, ...], ...] = ()
     warning: float = 200.0
 
 
 @dataclass(frozen=True)
 class SpeedLimit(Timed):
+    """For the `classes` with these indices; for all if there are none."""
+
     x: tuple[float, float]
     speed: float
     lanes: tuple[int, ...] = ()
+    classes: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -78,6 +121,8 @@ class Controls:
     exit_caps: tuple[ExitCap, ...] = ()
     closures: tuple[Closure, ...] = ()
     speed_limits: tuple[SpeedLimit, ...] = ()
+    lane_bans: tuple[LaneBan, ...] = ()
+    sections: tuple[Section, ...] = ()
 
     @cached_property
     def demand_table(self) -> Floats:

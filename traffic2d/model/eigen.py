@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from traffic2d.arrays import Floats
 from traffic2d.errors import InputError
-from traffic2d.model.speed_laws import TINY, speed, speed_slope
+from traffic2d.model.pointwise import TINY
 from traffic2d.model.traffic import Model
 
 Direction = tuple[float, float]
@@ -26,10 +26,10 @@ def jacobian(model: Model, density: ArrayLike, direction: Direction = AXES["x"])
     free = _free_velocities(model)
     # Across the road the law is the one along it, scaled down by |vy| / |vx|.
     sizes = np.abs(free)
-    wave = model.wave_speed * sizes / np.maximum(np.maximum.accumulate(sizes, axis=1), TINY)
+    curve = model.curve(sizes, sizes / np.maximum(np.maximum.accumulate(sizes, axis=1), TINY))
     along = np.sign(free) * direction
-    speeds = (along * speed(model.law, sizes, wave, occupancy)).sum(axis=-1)
-    slopes = (along * speed_slope(model.law, sizes, wave, occupancy)).sum(axis=-1)
+    speeds = (along * curve.speed(occupancy)).sum(axis=-1)
+    slopes = (along * curve.slope(occupancy)).sum(axis=-1)
     coupling = np.moveaxis(density, 0, -1) * slopes
     return speeds[..., None] * np.eye(len(free)) + coupling[..., None] * model.footprints
 

@@ -1,68 +1,136 @@
-"""How speed falls with occupancy r, which is 0 on an empty road and 1 in a jam.
+"""How speed u falls with occupancy r, which is 0 on an empty road and 1 in a jam.
 
-    greenshields   u = v (1 − r)
-    triangular     u = min(v, w (1/r − 1))
-
-v ≥ 0 is the free speed and w the backward wave speed. The functions are pointwise: NumPy applies
-them to arrays, and the solver compiles the same source into its kernels. A law's flow r·u must be
-concave, and its slope must stay within ±max(v, w).
+A law is one class here, listed in `LAWS`. An instance is the curve of one vehicle class in one
+place, or with arrays in many. Methods are `pointwise` formulas. A law's flow r·u must be concave,
+and its slope must stay within ±max(free, wave).
 """
 
-from typing import Any, Literal, get_args
+from dataclasses import dataclass
+from typing import ClassVar, Self
 
-import numpy as np
-
-SpeedLaw = Literal["greenshields", "triangular"]
-SPEED_LAWS: tuple[SpeedLaw, ...] = get_args(SpeedLaw)
-GREENSHIELDS, TRIANGULAR = range(len(SPEED_LAWS))
-
-TINY = 1e-100
-"""Stands in for zero under a division."""
+from traffic2d.model.pointwise import TINY, Values, larger, smaller, where
 
 
-def smaller(a: Any, b: Any) -> Any:
-    return np.minimum(a, b)
+@dataclass(frozen=True)
+class Curve:
+    free: Values  # the speed on an empty road, never negative
+    wave: Values  # the speed at which waves run back through a queue
+    critical: Values  # the occupancy at which the flow is highest
+    fall: Values  # −du/dr on an empty road
+
+    name: ClassVar[str]
+    has_wave: ClassVar[bool] = True
+    """Whether the wave speed is a parameter. Only then can a capacity be chosen."""
+
+    @classmethod
+    def of(cls, free: Values, wave: Values = 0.0, critical_speed: Values = 0.0) -> Self:
+        raise NotImplementedError
+
+    def speed(self, r: Values) -> Values:
+        raise NotImplementedError
+
+    def slope(self, r: Values) -> Values:
+        """du/dr."""
+        raise NotImplementedError
+
+    def demand(self, r: Values) -> Values:
+        """The flow r·u that traffic at r would send into an empty road."""
+        r = smaller(r, self.critical)
+        return r * (self.free - self.fall * r)
+
+    def supply(self, r: Values) -> Values:
+        """The most flow that a road at r takes in."""
+        return self.wave * (1.0 - larger(r, self.critical))
+
+    @property
+    def capacity(self) -> Values:
+        return self.demand(self.critical)
+
+    @property
+    def critical_speed(self) -> Values:
+        return self.free - self.fall * self.critical
+
+    @classmethod
+    def wave_for(cls, capacity: Values, free: Values, critical_speed: Values = 0.0) -> Values:
+        """The wave speed that gives this `capacity`, a flow r·u below the speed at capacity."""
+        speed = cls.of(free, 1.0, critical_speed).critical_speed
+        return capacity * speed / larger(speed - capacity, TINY)
 
 
-def larger(a: Any, b: Any) -> Any:
-    return np.maximum(a, b)
+class Greenshields(Curve):
+    """u = v (1 − r), the paper's law."""
+
+    name = "greenshields"
+    has_wave = False
+
+    @classmethod
+    def of(cls, free: Values, wave: Values = 0.0, critical_speed: Values = 0.0) -> Self:
+        return cls(free, 0.0, 0.5, free)
+
+    def speed(self, r: Values) -> Values:
+        return self.free * larger(1.0 - r, 0.0)
+
+    def slope(self, r: Values) -> Values:
+        return -self.free
+
+    def demand(self, r: Values) -> Values:
+        r = smaller(r, 0.5)
+        return self.free * (r * (1.0 - r))
+
+    def supply(self, r: Values) -> Values:
+        return self.demand(1.0 - r)
 
 
-def speed(law: int, free: Any, wave: Any, r: Any) -> Any:
-    """u(r)."""
-    room = larger(1.0 - r, 0.0)
-    if law == TRIANGULAR:
-        return smaller(free, wave * room / larger(r, TINY))
-    return free * room
+class Triangular(Curve):
+    """u = min(v, w (1/r − 1)): the free speed up to capacity, then a straight fall in flow."""
+
+    name = "triangular"
+
+    @classmethod
+    def of(cls, free: Values, wave: Values = 0.0, critical_speed: Values = 0.0) -> Self:
+        return cls(free, wave, wave / larger(free + wave, TINY), 0.0)
+
+    def speed(self, r: Values) -> Values:
+        return smaller(self.free, self.wave * (larger(1.0 - r, 0.0) * (1.0 / larger(r, TINY))))
+
+    def slope(self, r: Values) -> Values:
+        spacing = 1.0 / larger(r, TINY)
+        return where(r > self.critical, -self.wave * (spacing * spacing), 0.0)
+
+    def demand(self, r: Values) -> Values:
+        return self.free * smaller(r, self.critical)
 
 
-def speed_slope(law: int, free: Any, wave: Any, r: Any) -> Any:
-    """du/dr."""
-    if law == TRIANGULAR:
-        return (wave * (1.0 - r) < free * r) * -wave / larger(r * r, TINY)
-    return -free
+class Smulders(Curve):
+    """u = v − (v − v_c) r / r_c up to r_c = w / (v_c + w), and u = w (1/r − 1) beyond.
 
-
-def critical_occupancy(law: int, free: Any, wave: Any) -> Any:
-    """Where the flow r·u is highest."""
-    if law == TRIANGULAR:
-        return wave / larger(free + wave, TINY)
-    return 0.5 + 0.0 * free  # in the shape of `free`
-
-
-def steepest_speed_slope(law: int, free: Any, wave: Any) -> Any:
-    """The most that r·|du/dr| and u/(1 − r) can be. It limits the step of lane changing."""
-    return free + wave if law == TRIANGULAR else free
-
-
-def passing_flow(law: int, free: Any, wave: Any, r_from: Any, r_into: Any) -> Any:
-    """The flow r·u from one cell into the next: the lesser of demand and supply (Godunov's flux).
-
-    With `r_into` = 0 this is the demand, with `r_from` = 1 the supply, and with both the capacity.
+    Every class slows from its own free speed v to the critical speed v_c at capacity, as in
+    FASTLANE (van Lint, Hoogendoorn and Schreuder 2008). A class that is slower than v_c keeps its
+    speed until the queue's is lower. For one above 2 v_c, whose flow would peak before r_c, v / 2
+    takes the place of v_c.
     """
-    if law == TRIANGULAR:
-        capacity = free * critical_occupancy(law, free, wave)
-        return smaller(smaller(free * r_from, wave * (1.0 - r_into)), capacity)
-    # The parabola is symmetric, so the side that is further from its top decides.
-    r = smaller(smaller(r_from, 1.0 - r_into), 0.5)
-    return free * r * (1.0 - r)
+
+    name = "smulders"
+
+    @classmethod
+    def of(cls, free: Values, wave: Values = 0.0, critical_speed: Values = 0.0) -> Self:
+        speed = smaller(larger(critical_speed, 0.5 * free), free)
+        critical = wave / larger(speed + wave, TINY)
+        return cls(free, wave, critical, (free - speed) / larger(critical, TINY))
+
+    def speed(self, r: Values) -> Values:
+        queued = self.wave * (larger(1.0 - r, 0.0) * (1.0 / larger(r, TINY)))
+        return where(r > self.critical, queued, self.free - self.fall * r)
+
+    def slope(self, r: Values) -> Values:
+        spacing = 1.0 / larger(r, TINY)
+        return where(r > self.critical, -self.wave * (spacing * spacing), -self.fall)
+
+
+LAWS: tuple[type[Curve], ...] = (Greenshields, Triangular, Smulders)
+
+SPEED_LAWS = tuple(law.name for law in LAWS)
+
+
+def law_named(name: str) -> type[Curve]:
+    return LAWS[SPEED_LAWS.index(name)]

@@ -8,15 +8,31 @@ from dataclasses import dataclass
 import numpy as np
 
 from traffic2d.arrays import Floats
-from traffic2d.model.speed_laws import SPEED_LAWS, SpeedLaw
+from traffic2d.model.pointwise import Values
+from traffic2d.model.speed_laws import SPEED_LAWS, Curve, law_named
 
 JAM_SPACING = 7.5
 """Metres of lane that a car takes up in a jam, unless a scenario or a fit says otherwise."""
 
 
 @dataclass(frozen=True)
+class LaneShares:
+    """The shares of a class's flow that prefer each lane, from lane 1 on.
+
+    They shift from `light` on an empty road to `busy` at the critical density.
+    """
+
+    light: tuple[float, ...]
+    busy: tuple[float, ...]
+
+
+@dataclass(frozen=True)
 class VehicleClass:
-    """Free velocity in m/s, and size in cars. `lane_vx`, if given, replaces `vx` lane by lane."""
+    """Free velocity in m/s, and size in cars. `lane_vx`, if given, replaces `vx` lane by lane.
+
+    `lane_shares` has at most one entry for each number of lanes. Where the road has another number,
+    the nearest entry is stretched across it.
+    """
 
     name: str
     vx: float
@@ -24,6 +40,7 @@ class VehicleClass:
     pce: float = 1.0
     lane_vx: tuple[float, ...] = ()
     keeps_lane: bool = False
+    lane_shares: tuple[LaneShares, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -31,14 +48,21 @@ class Model:
     """Classes and their laws, in SI.
 
     `jam_density` is per area (veh/m²): the jam density per length over the road's width.
-    `wave_speed` belongs to the triangular law, and `lane_changing` is κ in metres.
+    `wave_speed` and `critical_speed` belong to the laws that have them, and `lane_changing` is κ in
+    metres. `capacity_drop` is the share of its capacity that a bottleneck loses to a queue.
+    A `relaxation_time` makes the model second order; see `second_order` for the two after it.
     """
 
     classes: tuple[VehicleClass, ...]
     jam_density: float
-    speed_law: SpeedLaw = "greenshields"
+    speed_law: str = "greenshields"
     wave_speed: float = 0.0
     lane_changing: float = 0.0
+    critical_speed: float = 0.0
+    capacity_drop: float = 0.0
+    relaxation_time: float | None = None
+    anticipation: float = 1.0
+    mixing_length: float = 10.0
 
     @property
     def names(self) -> list[str]:
@@ -46,8 +70,13 @@ class Model:
 
     @property
     def law(self) -> int:
-        """The speed law as the functions of `speed_laws` take it."""
+        """The speed law by its place in `speed_laws.LAWS`."""
         return SPEED_LAWS.index(self.speed_law)
+
+    def curve(self, free: Values, scale: Values = 1.0) -> Curve:
+        """The law for a class of speed `free`. `scale` multiplies the law's own speeds."""
+        law = law_named(self.speed_law)
+        return law.of(free, scale * self.wave_speed, scale * self.critical_speed)
 
     @property
     def footprints(self) -> Floats:

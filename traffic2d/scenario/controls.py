@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 from traffic2d.errors import InputError
 from traffic2d.model import controls
@@ -40,7 +41,7 @@ def build_controls(scenario: Scenario, model: Model) -> controls.Controls:
     )
 
 
-def _window(entry: Window) -> dict[str, float]:
+def _window(entry: Window) -> dict[str, Any]:
     return {"start": entry.start, "end": math.inf if entry.end is None else entry.end}
 
 

@@ -5,7 +5,6 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from traffic2d.model.road import Road
-from traffic2d.model.speed_laws import SpeedLaw
 from traffic2d.model.traffic import JAM_SPACING, Model, VehicleClass
 from traffic2d.settings import (
     Count,
@@ -18,6 +17,7 @@ from traffic2d.settings import (
     Rate,
     Settings,
     Speed,
+    SpeedLaw,
 )
 from traffic2d.solver.setup import Edge, Scheme
 from traffic2d.units import KMH, to_si

@@ -7,8 +7,8 @@ import numpy as np
 from traffic2d.arrays import Floats
 from traffic2d.model.controls import Closure, SpeedLimit
 from traffic2d.model.road import Grid
-from traffic2d.model.speed_laws import smaller
 from traffic2d.solver.jit import formula
+from traffic2d.solver.laws import smaller
 from traffic2d.solver.layout import CLOSED, HALO, LIMIT, NO_LIMIT, Axis
 from traffic2d.solver.packs import PACK, everywhere, load, whole_packs
 from traffic2d.solver.setup import Boundary

@@ -14,7 +14,7 @@ import numba
 from numba.core import event, types
 from numba.extending import lower_builtin, overload, register_jitable, type_callable
 
-from traffic2d.model import speed_laws
+from traffic2d.solver import laws as speed_laws
 from traffic2d.solver.packs import whole_packs
 
 log = logging.getLogger(__name__)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from traffic2d.arrays import Floats, Ints
-from traffic2d.model.speed_laws import larger, smaller, speed
 from traffic2d.solver import layout as at
 from traffic2d.solver.jit import claim, kernel
+from traffic2d.solver.laws import larger, smaller, speed
 from traffic2d.solver.layout import HALO, Axis
 from traffic2d.solver.packs import PACK, add, anywhere, everywhere, load, store, where
 

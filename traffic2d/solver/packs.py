@@ -15,7 +15,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from traffic2d.model.speed_laws import larger, smaller
+from traffic2d.solver.laws import larger, smaller
 
 PACK = 8
 

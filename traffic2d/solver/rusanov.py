@@ -3,10 +3,10 @@
 from typing import Any
 
 from traffic2d.arrays import Floats
-from traffic2d.model.speed_laws import larger, speed, speed_slope
 from traffic2d.solver import layout as at
 from traffic2d.solver.fields import closes, limited
 from traffic2d.solver.jit import formula
+from traffic2d.solver.laws import larger, speed, speed_slope
 from traffic2d.solver.layout import Axis, Line
 from traffic2d.solver.packs import PACK, everywhere, load, store, where
 

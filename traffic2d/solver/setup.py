@@ -11,8 +11,8 @@ from traffic2d.arrays import Floats
 from traffic2d.errors import InputError
 from traffic2d.model.controls import Controls
 from traffic2d.model.road import Grid
-from traffic2d.model.speed_laws import TINY, TRIANGULAR, steepest_speed_slope
 from traffic2d.model.traffic import Model
+from traffic2d.solver.laws import TINY, TRIANGULAR, steepest_speed_slope
 
 Scheme = Literal["muscl", "upwind", "rusanov"]
 SCHEMES: tuple[Scheme, ...] = get_args(Scheme)

@@ -8,9 +8,9 @@ import numpy as np
 from traffic2d.arrays import Bools, Floats, Ints
 from traffic2d.model.controls import Controls
 from traffic2d.model.road import Grid
-from traffic2d.model.speed_laws import larger, passing_flow, smaller
 from traffic2d.solver import layout as at
 from traffic2d.solver.jit import helper, kernel
+from traffic2d.solver.laws import larger, passing_flow, smaller
 from traffic2d.solver.layout import HALO, Axis, Stretch
 from traffic2d.solver.upwind import FULL
 

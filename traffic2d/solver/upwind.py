@@ -10,7 +10,10 @@ holds, and all classes together send no more than the next cell has room for.
 from typing import Any
 
 from traffic2d.arrays import Floats
-from traffic2d.model.speed_laws import (
+from traffic2d.solver import layout as at
+from traffic2d.solver.fields import closes, limited
+from traffic2d.solver.jit import formula, helper
+from traffic2d.solver.laws import (
     TINY,
     critical_occupancy,
     larger,
@@ -19,9 +22,6 @@ from traffic2d.model.speed_laws import (
     speed,
     speed_slope,
 )
-from traffic2d.solver import layout as at
-from traffic2d.solver.fields import closes, limited
-from traffic2d.solver.jit import formula, helper
 from traffic2d.solver.layout import Axis, Line
 from traffic2d.solver.packs import PACK, everywhere, load, store, where
 

@@ -11,7 +11,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from traffic2d.arrays import Floats
-from traffic2d.model.speed_laws import SPEED_LAWS, speed
+from traffic2d.model.speed_laws import law_named
 from traffic2d.plots.style import new_figure, short
 from traffic2d.results.result import Result
 from traffic2d.units import HOUR, KMH
@@ -44,7 +44,7 @@ class _Diagrams:
     def speed(self, fitted: dict[str, Any], key: str, occupancy: Floats) -> Floats:
         """Congestion slows both components of a class's velocity by the same factor."""
         along = max(abs(fitted["vx"]), 1e-9)
-        return fitted[key] / along * speed(SPEED_LAWS.index(self.law), along, self.wave, occupancy)
+        return fitted[key] / along * law_named(self.law).of(along, self.wave).speed(occupancy)
 
 
 def figures(result: Result) -> Iterator[tuple[str, Figure]]:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import brentq, least_squares
 
 from traffic2d.arrays import Bools, Floats
-from traffic2d.model.speed_laws import TRIANGULAR, speed
+from traffic2d.model.speed_laws import Triangular
 from traffic2d.model.traffic import JAM_SPACING
 from traffic2d.studies.calibration.estimates import Estimate, blocks_of, jackknife
 from traffic2d.studies.calibration.lane_cells import (
@@ -46,7 +46,7 @@ class Mix:
     def capacity(self, wave: float) -> float:
         """The highest flow at a jam density of 1. It lies where some class starts to slow."""
         r = wave / (wave + self.speeds)
-        return float(np.max(r * (self.shares @ speed(TRIANGULAR, self.speeds[:, None], wave, r))))
+        return float(np.max(r * (self.shares @ Triangular.of(self.speeds[:, None], wave).speed(r))))
 
     def wave_speed(self, capacity: float) -> float:
         """The inverse of `capacity`; the top speed if no wave is fast enough."""

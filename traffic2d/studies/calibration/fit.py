@@ -9,7 +9,7 @@ from traffic2d import limits
 from traffic2d.arrays import Floats
 from traffic2d.errors import InputError, suggest
 from traffic2d.model.road import Grid
-from traffic2d.model.speed_laws import GREENSHIELDS, speed
+from traffic2d.model.speed_laws import Greenshields
 from traffic2d.model.traffic import JAM_SPACING, Model, VehicleClass
 from traffic2d.recordings.trajectories import Trajectories
 from traffic2d.studies.calibration.congestion import Branch, Mix, fit_branch
@@ -157,7 +157,7 @@ def _greenshields(
 ) -> dict[int, Velocity]:
     occupancy = pce @ seen.density / jam
     _check_room(occupancy, 1, jam, source)
-    slowing = speed(GREENSHIELDS, 1.0, 0.0, occupancy)
+    slowing = Greenshields.of(1.0).speed(occupancy)
     return _velocities(seen, flux_weights(seen, slowing, shared), slowing, shared)
 
 

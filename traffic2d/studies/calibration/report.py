@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from traffic2d.arrays import Floats
-from traffic2d.model.speed_laws import speed
 from traffic2d.recordings.report import plural
 from traffic2d.studies.calibration.estimates import Estimate
 from traffic2d.studies.calibration.fit import Fit
@@ -35,7 +34,7 @@ def summarise(fit: Fit) -> dict[str, Any]:
         vehicles = len(np.unique(seen.track[seen.vehicle_class == k]))
         entry: dict[str, Any] = {"pce": model.classes[n].pce, "vehicles": vehicles}
         along = max(abs(velocity[0].value), 1e-9)
-        slowing = speed(model.law, along, model.wave_speed, occupancy) / along
+        slowing = model.curve(along).speed(occupancy) / along
         for axis, key in enumerate(("vx", "vy")):
             fitted = velocity[axis].value * slowing
             entry |= _entry(key, velocity[axis])

@@ -4,9 +4,16 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from traffic2d.model.speed_laws import SpeedLaw
 from traffic2d.recordings.options import RecordingOptions, as_pairs
-from traffic2d.settings import Density, InputPath, Number, PositiveLength, PositiveTime, Settings
+from traffic2d.settings import (
+    Density,
+    InputPath,
+    Number,
+    PositiveLength,
+    PositiveTime,
+    Settings,
+    SpeedLaw,
+)
 
 
 class FitOptions(Settings):

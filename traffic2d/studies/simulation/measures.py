@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from traffic2d.arrays import Floats
-from traffic2d.model.speed_laws import TINY, speed
+from traffic2d.model.pointwise import TINY
 from traffic2d.scenario.problem import Problem
 
 if TYPE_CHECKING:
@@ -108,7 +108,7 @@ def queue_length(solver: "Solver") -> float:
     occupancy, margin = model.occupancy(density), np.zeros(grid.nx)
     for k in np.flatnonzero(free_speeds.any(axis=0)):
         free = np.minimum(free_speeds[:, k, None], solver.speed_limit)
-        share = speed(model.law, free, model.wave_speed, occupancy) / np.maximum(free, TINY)
+        share = model.curve(free).speed(occupancy) / np.maximum(free, TINY)
         margin += np.einsum("ji,ji->i", density[k], np.where(free > 0, share - QUEUE_SPEED, 0))
     # A trace of cars inside a standing truck is slow, but it is no queue.
     return float(np.count_nonzero(margin < -1e-3 * model.jam_density * grid.ny) * grid.dx)

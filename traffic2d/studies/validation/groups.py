@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from traffic2d.arrays import Floats, Ints
-from traffic2d.model.speed_laws import GREENSHIELDS, TRIANGULAR, speed
+from traffic2d.model.speed_laws import Greenshields, Triangular
 from traffic2d.model.traffic import Model
 from traffic2d.studies.validation.past import Snapshot
 
@@ -63,11 +63,11 @@ def _free_speeds(
     """The law, and each vehicle's free speed, that together give its recent speed."""
     recent = np.maximum(vehicles.speed, 0)
     usual = np.array([c.vx for c in model.classes])[vehicles.vehicle_class]
-    if model.law == GREENSHIELDS:
-        slowing = np.maximum(speed(GREENSHIELDS, 1.0, 0.0, occupancy), 1e-3)
+    if model.speed_law == Greenshields.name:
+        slowing = np.maximum(Greenshields.of(1.0).speed(occupancy), 1e-3)
         # Near a jam the quotient is mostly noise; no driver is taken to want more than this.
         return model, np.minimum(recent / slowing, np.maximum(1.5 * usual, recent))
-    per_wave = speed(TRIANGULAR, np.inf, 1.0, occupancy)
+    per_wave = Triangular.of(np.inf, 1.0).speed(occupancy)
     queueing = (recent < _SLOW * usual) & (model.wave_speed * per_wave < usual)
     queue = np.r_[-np.inf, np.sort(vehicles.x[queueing]), np.inf]
     ahead = np.searchsorted(queue, vehicles.x)
