@@ -48,3 +48,4 @@ UNPACKED_BYTES = Limit("TRAFFIC2D_MAX_UNPACKED_BYTES", 2e10, "bytes once unpacke
 FILES = Limit("TRAFFIC2D_MAX_FILES", 5e3, "files to be searched")
 ROWS = Limit("TRAFFIC2D_MAX_ROWS", 1e8, "rows of a recording")
 SIGHTINGS = Limit("TRAFFIC2D_MAX_SIGHTINGS", 1e8, "vehicle positions")
+READINGS = Limit("TRAFFIC2D_MAX_READINGS", 1e8, "readings, by station, interval, lane and class")

@@ -1,0 +1,53 @@
+"""Detector tables made for the tests."""
+
+import numpy as np
+
+from traffic2d.detectors.data import DetectorData, Station
+from traffic2d.detectors.options import DetectorOptions
+from traffic2d.detectors.read import read_detectors
+from traffic2d.recordings.report import Report
+
+
+def read_text(folder, text, name="data.csv", **options):
+    (folder / name).write_text(text, encoding="utf-8")
+    return read_detectors(folder / name, DetectorOptions.parse(options, "options"))
+
+
+def data_of(count, speed, spacing=1000.0, interval=60.0):
+    """Stations S0, S1, ... from arrays by (station, interval), or with lanes as a third axis."""
+    count = np.asarray(count, float)
+    speed = np.broadcast_to(speed, count.shape).astype(float)
+    shape = (*count.shape[:2], -1, 1)
+    lanes = tuple(range(1, count.shape[2] + 1)) if count.ndim == 3 else ()
+    return DetectorData(
+        tuple(Station(f"S{n}", n * spacing, lanes) for n in range(len(count))),
+        np.arange(count.shape[1]) * interval,
+        interval,
+        count.reshape(shape),
+        np.where(count == 0, np.nan, speed).reshape(shape),
+        np.ones(count.shape[:2]),
+        Report("made"),
+        by_lane=count.ndim == 3,
+    )
+
+
+def passing_vehicles(seed, stations=5, spacing=1000.0, interval=60.0, hours=8):
+    """Counts and speeds of random vehicles that keep their speeds, with a peak in the middle."""
+    rng = np.random.default_rng(seed)
+    end = hours * 3600
+    entry = rng.uniform(-900, end, int(end * 0.9))
+    entry = entry[rng.random(len(entry)) < 0.4 + 0.6 * np.sin(np.pi * entry / end) ** 2]
+    speed = rng.normal(30, 2, len(entry))
+    edges = np.arange(0, end + 1, interval)
+    times = [entry + n * spacing / speed for n in range(stations)]
+    count = np.array([np.histogram(t, edges)[0] for t in times], float)
+    pace = np.array([np.histogram(t, edges, weights=1 / speed)[0] for t in times])
+    return count, count / np.where(pace > 0, pace, np.nan)
+
+
+def as_table(count, speed, positions, interval=60.0):
+    rows = (
+        f"S{s},{positions[s]},{n * interval},{count[s, n]},{speed[s, n]:.3f}"
+        for s, n in np.ndindex(count.shape)
+    )
+    return "station,x,time,count,speed\n" + "\n".join(rows)

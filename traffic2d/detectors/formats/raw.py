@@ -1,0 +1,27 @@
+"""What a reader gives: rows in SI, before they are put on a grid of stations and intervals."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import polars as pl
+
+from traffic2d.detectors.clock import Clock
+
+
+@dataclass
+class RawDetectors:
+    """`rows` has the columns `station` and `time` (the interval's start), and any of:
+
+    - `count`, or `flow` in veh/s; and `speed`. Null is missing, and so is a negative value;
+    - `x`, the station's position, and `lanes`, its number of lanes;
+    - `lane`, a whole number, and `class`;
+    - `duration` of the interval, and the share of it that was `observed`;
+    - `site`, the carriageway, and `direction`, 1 or -1, if the format settles it.
+    """
+
+    rows: pl.DataFrame
+    clock: Clock
+    unit: str = "m"
+    first_lane: Literal["slow", "fast"] = "slow"
+    stamped_at_end: bool = False
+    """Whether `time` is the interval's end after all."""

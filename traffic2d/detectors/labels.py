@@ -1,0 +1,42 @@
+"""The data's vehicle labels to classes."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from traffic2d.detectors.data import DetectorData, combine
+from traffic2d.errors import InputError, suggest
+from traffic2d.recordings.report import listing, quoted
+
+_USUAL = {
+    "car": ("car", "cars", "van", "motorcycle", "light", "pkw"),
+    "truck": ("truck", "trucks", "bus", "lorry", "hgv", "heavy", "lkw"),
+}
+_CLASS_OF = {label: name for name, labels in _USUAL.items() for label in labels}
+
+
+def with_classes(data: DetectorData, class_map: Mapping[str, str]) -> DetectorData:
+    """`data` with its labels renamed and merged. Cars come first, and trucks second."""
+    known = [label.lower() for label in data.classes]
+    for label in class_map:
+        if label.lower() not in ("*", *known):
+            remedy = suggest(label, data.classes) if known else "it has no classes at all"
+            raise InputError(f"{data.report.name}: class_map: no label {quoted(label)}; {remedy}")
+    asked = {label.lower(): name for label, name in class_map.items()}
+    names = [
+        asked.get(key) or asked.get("*") or _CLASS_OF.get(key, label)
+        for key, label in zip(known, data.classes, strict=True)
+    ]
+    classes = sorted(set(names) - {"drop"}, key=lambda name: (name != "car", name != "truck", name))
+    if classes == list(data.classes):
+        return data
+    if not classes:
+        raise InputError(f"{data.report.name}: --class-map drops every class; keep one")
+    pairs = zip(data.classes, names, strict=True)
+    if changed := [f"{label}={name}" for label, name in pairs if label.lower() != name.lower()]:
+        data.report.say(f"Classes: {listing(changed)} (--class-map).")
+    members = [np.array(names) == name for name in classes]
+    merged = [combine(data.count[..., mask], data.speed[..., mask], 3) for mask in members]
+    count, speed = (np.stack(parts, axis=3) for parts in zip(*merged, strict=True))
+    return replace(data, count=count, speed=speed, classes=tuple(classes))

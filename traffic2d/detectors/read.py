@@ -1,0 +1,165 @@
+"""Detector files as they were downloaded to `DetectorData`: each step in turn."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from traffic2d.detectors.clock import show_duration
+from traffic2d.detectors.data import DetectorData
+from traffic2d.detectors.direction import SURE, rising_score
+from traffic2d.detectors.formats import READERS
+from traffic2d.detectors.formats.raw import RawDetectors
+from traffic2d.detectors.grid import on_grid
+from traffic2d.detectors.labels import with_classes
+from traffic2d.detectors.options import ROLES, DetectorOptions
+from traffic2d.detectors.periods import select_period
+from traffic2d.detectors.stations import choose_stations
+from traffic2d.errors import InputError
+from traffic2d.recordings.files.layouts import layouts, why_no_table
+from traffic2d.recordings.files.sources import Dataset, Source
+from traffic2d.recordings.files.table import Table
+from traffic2d.recordings.options import as_pairs
+from traffic2d.recordings.report import Report, listing, plural
+
+_FILES_TRIED = 40
+_FOR_TABLES = ("columns", "units", "stamp")
+
+
+def read_detectors(
+    path: str | Path, options: DetectorOptions | None = None, *, ends_only: bool = False
+) -> DetectorData:
+    """The stations of one carriageway in the file, archive or folder at `path`.
+
+    The format is found from the content, and all files of it are read together. No station is
+    judged: see `leave_out_faulty`. With `ends_only`, the direction of travel is found from the
+    two end stations alone. Raises InputError.
+    """
+    options, report = options or DetectorOptions(), Report(str(path))
+    raw = _read_rows(Path(path), options, report)
+    stations = choose_stations(raw, options, report)
+    stated = raw.rows["direction"][0] if "direction" in raw.rows.columns else None
+    data = with_classes(on_grid(raw, stations, options, report), options.class_map or {})
+    data = data.heading(_direction(data, options.direction, stated, ends_only))
+    data = select_period(data, options.t_range, options.days)
+    report.say(_extent(data))
+    return data
+
+
+def is_detector_data(path: str | Path, columns: object = None) -> bool:
+    """Whether `path` holds detector data and not trajectories, by the starts of its files.
+
+    `columns` is the option of that name, as it was typed.
+    """
+    try:
+        roles = set(as_pairs(columns) or {})
+    except (ValueError, TypeError):
+        roles = set()
+    if roles & {"station", "count", "flow", "id", "y"}:
+        return not roles & {"id", "y"}
+    given = {"columns": columns} if roles and roles <= set(ROLES) else {}
+    options = DetectorOptions.parse(given, "options")
+    with Dataset(Path(path)) as dataset:
+        largest = sorted(dataset.sources, key=lambda source: -source.size)[:_FILES_TRIED]
+        return any(islice(_tables(largest, options), 1))
+
+
+def _tables(sources: list[Source], options: DetectorOptions) -> Iterator[tuple[str, Table]]:
+    """The format and the table of each file that has detector data."""
+    for source in sources:
+        matches = (
+            (format, table)
+            for table in layouts(source)
+            for format, reader in READERS.items()
+            if reader.recognises(table, options)
+        )
+        yield from islice(matches, 1)
+
+
+def _read_rows(path: Path, options: DetectorOptions, report: Report) -> RawDetectors:
+    with Dataset(path) as dataset:
+        found = list(_tables(dataset.sources, options))
+        if not found:
+            raise InputError(_why_nothing(dataset))
+        format = found[0][0]
+        reader = READERS[format]
+        for other, table in found:
+            if other != format:
+                raise InputError(
+                    f"{table.source.name}: is {READERS[other].TITLE}, and {found[0][1].source.name}"
+                    f" is {reader.TITLE}; give one file, or a folder of one kind"
+                )
+        for key in _FOR_TABLES if format != "table" else ():
+            if getattr(options, key) is not None:
+                raise InputError(f"{path}: is {reader.TITLE}, so leave out --{key}")
+        parts = [reader.read(table, options, report) for _, table in found]
+    if len({part.clock for part in parts}) > 1:
+        raise InputError(f"{path}: only some of its files have dates; write all times alike")
+    frames = [part.rows.with_columns(pl.col("station").cast(pl.Categorical)) for part in parts]
+    rows = pl.concat(frames, how="diagonal_relaxed", rechunk=False)
+    if incomplete := (rows["station"].is_null() | rows["time"].is_null()).sum():
+        report.count("incomplete_rows", incomplete)
+        rows = rows.drop_nulls(["station", "time"])
+    if rows.is_empty():
+        raise InputError(f"{path}: no row has a station and a time; check the export")
+    files = f"{plural(len(found), 'file')} in " if len(found) > 1 else ""
+    report.lines.insert(0, f"Read {plural(len(rows), 'row')} of {files}{path} as {reader.TITLE}.")
+    report.facts |= {"file": str(path), "format": format, "rows": len(rows)}
+    return replace(parts[0], rows=rows)
+
+
+def _why_nothing(dataset: Dataset) -> str:
+    if not dataset.sources:
+        return f"{dataset.path}: holds no files; check the path or the download"
+    source = max(dataset.sources, key=lambda source: source.size)
+    return f"{source.name}: " + (
+        why_no_table(source)
+        or "is not detector data; it needs the columns station, x, time, count and speed, or "
+        "their names as in --columns station=NAME,x=NAME,time=NAME,count=NAME,speed=NAME"
+    )
+
+
+def _direction(data: DetectorData, asked: str | None, stated: int | None, ends_only: bool) -> int:
+    report = data.report
+    if len(data.stations) < 2 or np.isnan(data.positions).any():
+        return 1
+    if asked:
+        direction, why = (1 if asked == "rising" else -1), "as given"
+    elif stated:
+        direction, why = stated, "as the format has it"
+    else:
+        score = rising_score(data.at([0, -1]) if ends_only else data)
+        if ends_only and abs(score) < SURE and (score := rising_score(data)) <= -SURE:
+            raise InputError(
+                f"{report.name}: the end stations do not show the direction of travel; the others "
+                "suggest --direction falling. Give that, or --direction rising"
+            )
+        direction, why = (-1 if score <= -SURE else 1), "as the data shows"
+        if abs(score) < SURE:
+            why = "as was assumed"
+            report.warn(
+                "The data does not show the direction of travel. If the positions fall along the "
+                "traffic, give --direction falling."
+            )
+    report.facts["direction"] = "rising" if direction > 0 else "falling"
+    report.say(f"Positions are {report.facts['direction']} along the traffic, {why} (--direction).")
+    return direction
+
+
+def _extent(data: DetectorData) -> str:
+    where = listing(data.names)
+    if np.isfinite(data.positions).all() and len(data.stations) > 1:
+        first, last = data.position_at(data.x[[0, -1]])
+        where = (
+            f"{data.names[0]} at {first:g} to {data.names[-1]} at {last:g} {data.unit} (--x-range)"
+        )
+    days = len(data.days())
+    return (
+        f"Using {plural(len(data.stations), 'station')}, {where}, every "
+        f"{show_duration(data.interval)} from {data.show_time(data.start[0])} to "
+        f"{data.show_time(data.start[-1] + data.interval)} (--t-range)"
+        + (f", on {days} days (--days)." if days > 1 else ".")
+    )

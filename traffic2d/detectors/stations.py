@@ -1,0 +1,123 @@
+"""The stations that the rows belong to, and those of them that the user asks for."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from traffic2d.detectors.data import Station
+from traffic2d.detectors.formats.columns import labels
+from traffic2d.detectors.formats.raw import RawDetectors
+from traffic2d.detectors.options import DetectorOptions
+from traffic2d.errors import InputError, suggest
+from traffic2d.recordings.report import Report, listing, plural, quoted
+from traffic2d.units import to_si, unit_size
+
+_SAME_PLACE = 0.5
+"""In metres."""
+
+
+def choose_stations(raw: RawDetectors, options: DetectorOptions, report: Report) -> list[Station]:
+    """The stations to use, by rising position. Leaves only their rows in `raw`."""
+    raw.rows = _one_site(raw.rows, options.site, report)
+    stations = _listed(raw.rows, report)
+    names = [station.name for station in stations]
+    for key in ("positions", "exclude", "keep"):
+        check_names(getattr(options, key) or (), names, key, report)
+    given = {
+        name: _metres(text, raw.unit, "positions")
+        for name, text in (options.positions or {}).items()
+    }
+    stations = [replace(s, position=given.get(s.name, s.position)) for s in stations]
+    nowhere = [station.name for station in stations if math.isnan(station.position)]
+    if len(nowhere) < len(stations):
+        stations = sorted((s for s in stations if s.name not in nowhere), key=lambda s: s.position)
+        if nowhere:
+            report.warn(f"Left out {listing(nowhere)}: no position is known (--positions).")
+    if options.x_range:
+        stations = _within(stations, options.x_range, raw.unit, report)
+    if options.exclude:
+        stations = [station for station in stations if station.name not in options.exclude]
+        report.say(f"Left out {listing(options.exclude)}, as asked (--exclude).")
+    if not stations:
+        raise InputError(f"{report.name}: --exclude leaves no station; exclude fewer")
+    raw.rows = raw.rows.drop("x", "lanes", "site", strict=False)
+    if len(stations) < len(names):
+        raw.rows = raw.rows.filter(pl.col("station").is_in([s.name for s in stations]))
+    return stations
+
+
+def check_names(asked: Iterable[str], names: list[str], key: str, report: Report) -> None:
+    for name in asked:
+        if name not in names:
+            raise InputError(
+                f"{report.name}: {key}: has no station {quoted(name)}; {suggest(name, names[:60])}"
+            )
+
+
+def _one_site(rows: pl.DataFrame, asked: str | None, report: Report) -> pl.DataFrame:
+    if "site" not in rows.columns:
+        if asked:
+            raise InputError(f"{report.name}: does not name its carriageways; leave out --site")
+        return rows
+    sizes = rows.group_by(pl.col("site").cast(pl.String)).agg(n=pl.col("station").n_unique())
+    sites = labels(sizes.sort("n", "site", descending=[True, False])["site"])
+    fits = [site for site in sites if asked is None or site.lower() == asked.lower()]
+    if asked and not fits:
+        raise InputError(f"{report.name}: has no site {quoted(asked)}; give {listing(sites)}")
+    if len(sites) < 2:
+        return rows
+    tell = report.say if asked else report.warn
+    tell(f"It has {plural(len(sites), 'carriageway')}: {listing(sites)}. Took {fits[0]} (--site).")
+    return rows.filter(pl.col("site") == fits[0])
+
+
+def _listed(rows: pl.DataFrame, report: Report) -> list[Station]:
+    x, lanes = (
+        pl.col(name) if name in rows.columns else pl.lit(None, pl.Float64)
+        for name in ("x", "lanes")
+    )
+    table = rows.group_by("station", maintain_order=True).agg(
+        low=x.min(), high=x.max(), lanes=lanes.max()
+    )
+    stations = []
+    for name, low, high, count in table.iter_rows():
+        if low is not None and high - low > _SAME_PLACE:
+            raise InputError(
+                f"{report.name}: station {quoted(name)} is both at {low:g} m and at {high:g} m; "
+                "give each place a name of its own"
+            )
+        position = math.nan if low is None else round(low, 6)
+        stations.append(Station(name, position, tuple(range(1, int(count or 0) + 1))))
+    return stations
+
+
+def _metres(text: str, unit: str, key: str) -> float:
+    """A position as it was typed. A bare number is in `unit`."""
+    try:
+        bare = text.strip()[-1:].isdigit()
+        return to_si(text, "length") * (unit_size(unit, "length") if bare else 1)
+    except ValueError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+def _within(
+    stations: list[Station], x_range: tuple[str, str], unit: str, report: Report
+) -> list[Station]:
+    """Bare numbers are in the data's own unit; or in metres, if only that finds a station."""
+    named = {station.name: station.position for station in stations}
+    positions = np.array(list(named.values()))
+    if np.isnan(positions).all():
+        raise InputError(f"{report.name}: has no positions; leave out --x-range")
+    for bare in (unit, "m"):
+        ends = [named[end] if end in named else _metres(end, bare, "x_range") for end in x_range]
+        inside = (positions >= min(ends) - _SAME_PLACE) & (positions <= max(ends) + _SAME_PLACE)
+        if inside.any():
+            return [station for station, chosen in zip(stations, inside, strict=True) if chosen]
+    low, high = positions[[0, -1]] / unit_size(unit, "length")
+    raise InputError(
+        f"{report.name}: no station is in --x-range {','.join(x_range)}; they lie from "
+        f"{low:g} to {high:g} {unit}"
+    )
