@@ -11,7 +11,7 @@ import pytest
 import traffic2d
 from traffic2d import limits
 from traffic2d.recordings.options import RecordingOptions
-from traffic2d.scenario import entries, tables
+from traffic2d.scenario import class_table, entries, model_table, tables
 from traffic2d.units import UNITS
 
 ROOT = Path(__file__).parent.parent
@@ -56,8 +56,8 @@ SECTIONS = {
     "[road]": (tables.RoadTable, set()),
     "[grid]": (tables.GridTable, set()),
     "[time]": (tables.TimeTable, set()),
-    "[model]": (tables.ModelTable, set()),
-    "[classes.NAME]": (tables.ClassTable, set()),
+    "[model]": (model_table.ModelTable, set()),
+    "[classes.NAME]": (class_table.ClassTable, set()),
     "[scheme]": (tables.SchemeTable, set()),
     "[boundary]": (tables.BoundaryTable, set()),
     "[measures]": (tables.MeasuresTable, set()),
@@ -72,6 +72,8 @@ SECTIONS = {
     "[[exit]]": (entries.Exit, WINDOW),
     "[[closure]]": (entries.Closure, WINDOW),
     "[[speed_limit]]": (entries.SpeedLimit, WINDOW),
+    "[[lane_ban]]": (entries.LaneBan, WINDOW),
+    "[[section]]": (entries.Section, set()),
     "[[detector]]": (entries.Detector, set()),
 }
 

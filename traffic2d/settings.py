@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Self, get_args
+from typing import Annotated, Any, Self, TypeVar, get_args
 
 from pydantic import (
     AfterValidator,
@@ -14,15 +14,17 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    SerializerFunctionWrapHandler,
     ValidationError,
     ValidationInfo,
+    model_serializer,
     model_validator,
 )
 
 from traffic2d.errors import InputError, suggest
 from traffic2d.model.speed_laws import SPEED_LAWS
 from traffic2d.text import detect_encoding
-from traffic2d.units import to_si
+from traffic2d.units import lane_flow, to_si
 
 FORMAT_VERSION = 1
 _LARGEST_TOML = 16 * 2**20
@@ -74,12 +76,19 @@ def _known_law(name: str) -> str:
 Commas = BeforeValidator(_split_commas)
 """Lets a list be typed as "a,b", as on the command line."""
 
+_T = TypeVar("_T")
+_IF_GIVEN = object()
+IfGiven = Annotated[_T, _IF_GIVEN]
+"""A key that is written out only if it was given, so that files with no use for it lack it."""
+
 Number = Annotated[float, BeforeValidator(_not_a_switch)]
 Count = Annotated[int, BeforeValidator(_not_a_switch), Field(ge=1)]
+WholeNumber = Annotated[int, BeforeValidator(_not_a_switch), Field(ge=0)]
 Length = Annotated[float, BeforeValidator(partial(to_si, kind="length"))]
 Time = Annotated[float, BeforeValidator(partial(to_si, kind="time"))]
 Speed = Annotated[float, BeforeValidator(partial(to_si, kind="speed"))]
 Flow = Annotated[float, BeforeValidator(partial(to_si, kind="flow")), Field(ge=0)]
+LaneFlow = Annotated[float, BeforeValidator(lane_flow), Field(gt=0)]
 Density = Annotated[float, BeforeValidator(partial(to_si, kind="density")), Field(gt=0)]
 Rate = Annotated[float, BeforeValidator(partial(to_si, kind="rate per length")), Field(ge=0)]
 Share = Annotated[float, BeforeValidator(partial(to_si, kind="share")), Field(ge=0, le=1)]
@@ -106,6 +115,14 @@ class Settings(BaseModel):
             for key in table:
                 if key not in known:
                     raise ValueError(f"unknown key '{key}'; {suggest(str(key), known)}")
+        return table
+
+    @model_serializer(mode="wrap")
+    def _given_keys(self, write: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        table: dict[str, Any] = write(self)
+        for name, field in type(self).model_fields.items():
+            if _IF_GIVEN in field.metadata and name not in self.model_fields_set:
+                table.pop(name, None)
         return table
 
     @classmethod

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from traffic2d.clock import Clock
 from traffic2d.errors import InputError
 from traffic2d.recordings.files.cells import Cells
 from traffic2d.recordings.files.layouts import layouts
@@ -36,9 +37,39 @@ def read_counts(path: Path) -> list[Count]:
     return [_count(row, seconds, table.where(row[LINE])) for row in rows.iter_rows(named=True)]
 
 
-def _seconds_per_unit(table: Table, position: int) -> float:
+class Step(NamedTuple):
+    """A `value` that holds from `start` until `end`, for the class `name` or for all."""
+
+    start: float
+    end: float
+    value: float
+    name: str | None
+    where: str
+
+
+def read_series(path: Path, column: str, kind: str, clock: Clock | None = None) -> list[Step]:
+    """The rows of a table with `start`, `end` and `column`, which measures `kind`, in SI."""
+    with Dataset(path) as dataset:
+        tables = (table for source in dataset.sources for table in layouts(source))
+        table = next((table for table in tables if table.has("start", "end", column)), None)
+        if table is None:
+            raise InputError(f"{path}: needs a header with the columns start, end and {column}")
+        columns = table.positions(start="start", end="end", count=column, label="class")
+        rows = Cells(table, Report(str(path))).read(columns)
+    seconds = {role: _seconds_per_unit(table, columns[role]) for role in ("start", "end")}
+    size = _seconds_per_unit(table, columns["count"], kind)
+    steps = []
+    for row in rows.iter_rows(named=True):
+        where = table.where(row[LINE])
+        start, end, value, name, _ = _count(row, seconds, where)
+        steps.append(Step(start, end, value * size, name, where))
+    return steps
+
+
+def _seconds_per_unit(table: Table, position: int, kind: str = "time") -> float:
     try:
-        return unit_size(table.unit(position) or "s", "time")
+        unit = table.unit(position)
+        return unit_size(unit, kind) if unit else 1.0
     except ValueError as error:
         raise InputError(f"{table.source.name}, column {position + 1}: {error}") from None
 

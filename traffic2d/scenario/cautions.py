@@ -1,6 +1,5 @@
 """Warnings about scenarios that are valid, but probably not what was meant."""
 
-import logging
 import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -13,13 +12,13 @@ from traffic2d.solver.setup import lane_change_steps, most_lane_change_steps
 if TYPE_CHECKING:
     from traffic2d.scenario.scenario import Scenario
 
-log = logging.getLogger(__name__)
-
 # For each key: the largest likely value in SI, the SI unit, and the unit that was probably meant.
 _LIKELY = {
     "vx": (45.0, "m/s", "km/h"),
     "vy": (45.0, "m/s", "km/h"),
     "speed": (45.0, "m/s", "km/h"),
+    "speeds": (45.0, "m/s", "km/h"),
+    "critical_speed": (36.0, "m/s", "km/h"),
     "wave_speed": (12.0, "m/s", "km/h"),
     "flow": (20.0, "veh/s", "veh/h"),
     "capacity": (20.0, "veh/s", "veh/h"),
@@ -27,19 +26,23 @@ _LIKELY = {
 }
 
 
-def warn_of_bare_numbers(value: Any, source: str, key: str = "", name: str = "") -> None:
-    """Look through the raw tables `value` for numbers that seem to have lost their unit."""
+def bare_numbers(value: Any, key: str = "", name: str = "") -> Iterator[str]:
+    """A warning for each number in the raw tables `value` that seems to have lost its unit."""
     if isinstance(value, dict):
         for part, item in value.items():
-            warn_of_bare_numbers(item, source, f"{key}.{part}".lstrip("."), part)
+            inner = name if name in ("vx", "speeds") else part
+            yield from bare_numbers(item, f"{key}.{part}".lstrip("."), inner)
     elif isinstance(value, list | tuple):
         for n, item in enumerate(value):
-            warn_of_bare_numbers(item, source, f"{key}.{n}", name)
+            yield from bare_numbers(item, f"{key}.{n}", name)
     elif name in _LIKELY and isinstance(value, int | float):
         largest, si, meant = _LIKELY[name]
-        if abs(value) > largest:
-            message = '%s: %s: a bare %g is in %s. If you mean %s, write "%g %s".'
-            log.warning(message, source, key, value, si, meant, value, meant)
+        # A number with many decimals was converted by a program, as in a result's scenario.toml.
+        if abs(value) > largest and round(value, 3) == value:
+            yield (
+                f"{key}: a bare {value:g} is in {si}. "
+                f'If you mean {meant}, write "{value:g} {meant}".'
+            )
 
 
 def cautions(scenario: "Scenario", model: Model, grid: Grid, step: float) -> Iterator[str]:

@@ -1,80 +1,121 @@
-"""A scenario's inflows, ramps, exits, closures and speed limits, as the solver takes them."""
+"""A scenario's inflows, ramps, exits, closures, bans and limits, as the solver takes them."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
+from contextlib import contextmanager
+from dataclasses import replace
 
 from traffic2d.errors import InputError
 from traffic2d.model import controls
 from traffic2d.model.traffic import Model
-from traffic2d.scenario.entries import Inflow, OnRamp, Window
+from traffic2d.scenario import series
+from traffic2d.scenario.entries import Inflow, OnRamp
 from traffic2d.scenario.initial import class_indices
+from traffic2d.scenario.layout import Layout, window
 from traffic2d.scenario.scenario import Scenario
 
 Lanes = tuple[int, ...]
 
 
-def build_controls(scenario: Scenario, model: Model) -> controls.Controls:
-    whole_road = scenario.road.build().x_range
+def build_controls(layout: Layout) -> controls.Controls:
+    scenario, model, whole_road = layout.scenario, layout.model, layout.grid.road.x_range
+
+    def indices(names: tuple[str, ...] | None) -> tuple[int, ...]:
+        return tuple(sorted({model.names.index(name) for name in names or ()}))
+
+    off_ramps, exit_caps = [], []
+    for key, entry in scenario.listed("off_ramp"):
+        with _blamed_on(key):
+            off_ramps.append(series.off_ramp(entry, scenario, model))
+    for key, entry in scenario.listed("exit"):
+        with _blamed_on(key):
+            exit_caps += series.exit_caps(entry, scenario)
     return controls.Controls(
         sources=_sources(scenario, model),
-        off_ramps=tuple(
-            controls.OffRamp(
-                ramp.x,
-                tuple(ramp.share * (name in (ramp.classes or model.names)) for name in model.names),
-                **_window(ramp),
-            )
-            for ramp in scenario.off_ramp
-        ),
-        exit_caps=tuple(controls.ExitCap(cap.capacity, **_window(cap)) for cap in scenario.exit),
-        closures=tuple(
-            controls.Closure(closure.x, closure.lanes or (), closure.warning, **_window(closure))
-            for closure in scenario.closure
-        ),
+        off_ramps=tuple(off_ramps),
+        exit_caps=tuple(exit_caps),
+        closures=tuple(layout.closure(key, entry) for key, entry in scenario.listed("closure")),
         speed_limits=tuple(
             controls.SpeedLimit(
-                limit.x or whole_road, limit.speed, limit.lanes or (), **_window(limit)
+                limit.x or whole_road,
+                limit.speed,
+                limit.lanes or (),
+                indices(limit.classes),
+                **window(limit),
             )
             for limit in scenario.speed_limit
         ),
+        lane_bans=tuple(
+            controls.LaneBan(
+                ban.x or whole_road, ban.lanes, indices(ban.classes), ban.warning, **window(ban)
+            )
+            for ban in scenario.lane_ban
+        ),
+        sections=layout.sections,
     )
 
 
-def _window(entry: Window) -> dict[str, Any]:
-    return {"start": entry.start, "end": math.inf if entry.end is None else entry.end}
+def source_names(scenario: Scenario, built: controls.Controls) -> list[str]:
+    def name(source: controls.Source) -> str:
+        ramps = [(key, ramp) for key, ramp in scenario.listed("on_ramp") if ramp.x == source.x]
+        return next((ramp.name for _, ramp in ramps if ramp.name), ramps[0][0])
+
+    return ["entrance" if source.x is None else name(source) for source in built.sources]
+
+
+@contextmanager
+def _blamed_on(key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
 
 
 def _sources(scenario: Scenario, model: Model) -> tuple[controls.Source, ...]:
     """Entries that use the same way in share one queue, so that no class goes first."""
-    demands: dict[tuple[Lanes, tuple[float, float] | None], list[controls.Demand]]
-    demands = defaultdict(list)
-    capacities: dict[object, float] = defaultdict(lambda: math.inf)
+    demands: dict[controls.Source, list[controls.Demand]] = defaultdict(list)
+    ramps: dict[controls.Source, dict[str, OnRamp]] = defaultdict(dict)
     for key, entry in scenario.listed("inflow", "on_ramp"):
         x = entry.x if isinstance(entry, OnRamp) else None
-        try:
-            for lanes, demand in _demands(entry, model, scenario.road.lanes):
+        with _blamed_on(key):
+            for lanes, demand in _demands(entry, scenario, model):
                 named = tuple(sorted(set(lanes)))
-                way = (() if len(named) == scenario.road.lanes else named), x
+                way = controls.Source((), () if len(named) == scenario.road.lanes else named, x)
                 demands[way].append(demand)
-                if isinstance(entry, OnRamp) and entry.capacity is not None:
-                    capacities[way] = min(capacities[way], entry.capacity)
-        except InputError as error:
-            raise InputError(f"{key}: {error}") from None
+                if isinstance(entry, OnRamp):
+                    ramps[way][key] = entry
     # Those who have no choice of lane are served first; the others take what is left.
-    ways = sorted(demands, key=lambda way: not way[0])
-    return tuple(controls.Source(tuple(demands[way]), *way, capacities[way]) for way in ways)
+    ways = sorted(demands, key=lambda way: not way.lanes)
+    return tuple(_source(way, demands[way], ramps[way]) for way in ways)
 
 
-def _demands(entry: Inflow, model: Model, lanes: int) -> Iterator[tuple[Lanes, controls.Demand]]:
-    window = _window(entry)
+def _source(
+    way: controls.Source, demands: list[controls.Demand], ramps: dict[str, OnRamp]
+) -> controls.Source:
+    priorities = {ramp.priority for ramp in ramps.values() if ramp.priority is not None}
+    if len(priorities) > 1:
+        raise InputError(f"{' and '.join(ramps)}: are one ramp, so give them one priority")
+    capacities = [ramp.capacity for ramp in ramps.values() if ramp.capacity is not None]
+    return replace(
+        way,
+        demands=tuple(demands),
+        capacity=min(capacities, default=math.inf),
+        priority=min(priorities, default=way.priority),
+    )
+
+
+def _demands(
+    entry: Inflow, scenario: Scenario, model: Model
+) -> Iterator[tuple[Lanes, controls.Demand]]:
+    within, lanes = window(entry), scenario.road.lanes
     for name, lane, flow, start, end in _flows(entry):
         if lane is not None and lane > lanes:
             raise InputError(f"the file has lane {lane}, and the road has {lanes}; set road.lanes")
         if lane is not None and entry.lanes and not isinstance(entry, OnRamp):
             raise InputError("lanes: the file names the lanes already; remove this key")
-        shares = {name: 1.0} if name else _mix(entry)
-        start, end = max(start, window["start"]), min(end, window["end"])
+        shares = {name: 1.0} if name else _mix(entry, entry.vehicle or scenario.default_class)
+        start, end = max(start, within["start"]), min(end, within["end"])
         for k, share in zip(class_indices(list(shares), model), shares.values(), strict=True):
             if flow * share > 0 and model.classes[k].vx == 0:
                 raise InputError(f"class '{model.names[k]}' cannot enter; give it a vx above 0")
@@ -82,12 +123,12 @@ def _demands(entry: Inflow, model: Model, lanes: int) -> Iterator[tuple[Lanes, c
             yield (lane,) if lane else entry.lanes or (), demand
 
 
-def _mix(entry: Inflow) -> dict[str, float]:
-    """The shares of `mix`, and the rest for `class`."""
-    if entry.vehicle is None:
+def _mix(entry: Inflow, rest: str | None) -> dict[str, float]:
+    """The shares of `mix`, and the others for the class `rest`."""
+    if rest is None:
         raise InputError(f"class is missing, and {entry.counts} has no such column; add either")
     shares = dict(entry.mix or {})
-    shares[entry.vehicle] = shares.get(entry.vehicle, 0) + max(1 - sum(shares.values()), 0)
+    shares[rest] = shares.get(rest, 0) + max(1 - sum(shares.values()), 0)
     return shares
 
 

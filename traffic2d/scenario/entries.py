@@ -6,12 +6,15 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from traffic2d.recordings.density.bandwidth import Bandwidth
 from traffic2d.recordings.options import RecordingOptions
+from traffic2d.scenario.class_table import FreeSpeed
 from traffic2d.scenario.tables import Name
 from traffic2d.settings import (
     Count,
     Density,
     Flow,
+    IfGiven,
     InputPath,
+    LaneFlow,
     Length,
     LengthRange,
     Number,
@@ -27,6 +30,7 @@ Amount = Annotated[Number, Field(ge=0)]
 Listed = BeforeValidator(lambda value: [value] if isinstance(value, int | float | str) else value)
 """Lets a list of one be written without its brackets."""
 Lanes = Annotated[tuple[Count, ...], Listed, Field(min_length=1)]
+ClassNames = Annotated[tuple[str, ...], Listed, Field(min_length=1)]
 
 
 def _exactly_one(table: Any, *keys: str) -> None:
@@ -120,8 +124,6 @@ class Inflow(Window):
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
         _exactly_one(self, "flow", "counts", "recording")
-        if self.vehicle is None and (self.flow is not None or self.mix):
-            raise ValueError("class is missing; add it")
         if self.recording and (self.vehicle or self.mix):
             raise ValueError("a recording has its own classes; remove class and mix")
         if self.mix and sum(self.mix.values()) > 1 + 1e-12:
@@ -133,21 +135,69 @@ class OnRamp(Inflow):
     x: LengthRange
     lanes: Lanes = (1,)
     capacity: Flow | None = None
+    priority: Annotated[Share, Field(gt=0)] | None = None
+    name: Name | None = None
 
 
 class OffRamp(Window):
     x: Length
-    share: Share
-    classes: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    share: Share | None = None
+    series: InputPath | None = None
+    classes: ClassNames | None = None
+    name: Name | None = None
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        _exactly_one(self, "share", "series")
+        return self
 
 
 class Exit(Window):
-    capacity: Flow
+    capacity: Flow | None = None
+    series: InputPath | None = None
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        _exactly_one(self, "capacity", "series")
+        return self
+
+
+class Section(Settings):
+    x: LengthRange
+    lanes: Lanes | None = None
+    capacity: LaneFlow | None = None
+    speeds: dict[str, FreeSpeed] | None = None
+    warning: PositiveLength = 200.0
+
+
+WORK_ZONE_KEYS = ("barrier", "area", "clearance", "night")
 
 
 class Closure(Window):
     x: LengthRange
     lanes: Lanes | None = None
+    warning: PositiveLength = 200.0
+    kind: Literal["incident", "work_zone"] | None = None
+    capacity: Annotated[Flow, Field(gt=0)] | None = None
+    shoulder: IfGiven[bool] = False
+    barrier: IfGiven[Literal["cones", "concrete"]] = "cones"
+    area: IfGiven[Literal["urban", "rural"]] = "urban"
+    clearance: IfGiven[Annotated[Length, Field(ge=0)]] = 0.0
+    night: IfGiven[bool] = False
+
+    @model_validator(mode="after")
+    def _keys_fit_together(self) -> Self:
+        if self.shoulder and self.lanes:
+            raise ValueError("shoulder = true means that no lane is closed; remove it, or lanes")
+        if self.shoulder and self.kind is None and self.capacity is None:
+            raise ValueError('on the shoulder it needs a capacity, or kind = "incident"; add one')
+        return self
+
+
+class LaneBan(Window):
+    classes: ClassNames
+    lanes: Lanes
+    x: LengthRange | None = None
     warning: PositiveLength = 200.0
 
 
@@ -155,6 +205,7 @@ class SpeedLimit(Window):
     speed: PositiveSpeed
     x: LengthRange | None = None
     lanes: Lanes | None = None
+    classes: ClassNames | None = None
 
 
 class Detector(Settings):

@@ -1,16 +1,20 @@
 """From a scenario file, the model file that it includes and `--set` values, to a `Scenario`."""
 
 import copy
+import logging
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from traffic2d.errors import InputError
-from traffic2d.scenario.cautions import warn_of_bare_numbers
+from traffic2d.scenario.cautions import bare_numbers
 from traffic2d.scenario.model_file import read_model_tables
+from traffic2d.scenario.presets import laid_over
 from traffic2d.scenario.scenario import Scenario
 from traffic2d.settings import read_toml
+
+log = logging.getLogger(__name__)
 
 
 def load_scenario(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -19,19 +23,26 @@ def load_scenario(path: str | Path, overrides: Mapping[str, Any] | None = None) 
     table = read_toml(path)
     in_file = table.pop("include", None)
     include = overrides.pop("include", in_file)
+    # These count as the scenario's own keys, which push aside included ones that contradict them.
+    of_model = [key for key in overrides if _parts(key)[0] == "model"]
+    for key in of_model:
+        _set(table, key, copy.deepcopy(overrides[key]), path)
     if include is not None:
         if not isinstance(include, str | Path) or not (path.parent / include).is_file():
             raise InputError(
                 f"{path}: include: there is no file {include!r}; give the path of a model.toml, "
                 "relative to the scenario"
             )
-        table = _merged(read_model_tables(path.parent / include), table)
+        table = laid_over(read_model_tables(path.parent / include), table)
     for key, value in overrides.items():
-        _set(table, key, copy.deepcopy(value), path)
+        if key not in of_model:
+            _set(table, key, copy.deepcopy(value), path)
     source = f"{path} (with {', '.join(overrides)} set)" if overrides else str(path)
     scenario = Scenario.parse(table, source, path.parent)
-    warn_of_bare_numbers(table, str(path))
-    return scenario
+    doubts = tuple(bare_numbers(table))
+    for doubt in doubts:
+        log.warning("%s: %s", path, doubt)
+    return scenario.with_doubts(doubts)
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
@@ -46,17 +57,6 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
         except (ValueError, RecursionError):
             overrides[key] = text
     return overrides
-
-
-def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
-    for key, value in changes.items():
-        both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
-        merged[key] = _merged(merged[key], value) if both_tables else value
-    # A jam density of the scenario's own is for its own road, not for the fitted one.
-    if "jam_density" in changes and "jam_density_lanes" not in changes:
-        merged.pop("jam_density_lanes", None)
-    return merged
 
 
 def _parts(key: str) -> list[str]:

@@ -10,8 +10,9 @@ from traffic2d.model.controls import Controls
 from traffic2d.model.road import Grid
 from traffic2d.model.traffic import Model
 from traffic2d.scenario.cautions import cautions
-from traffic2d.scenario.controls import build_controls
+from traffic2d.scenario.controls import build_controls, source_names
 from traffic2d.scenario.initial import initial_density
+from traffic2d.scenario.layout import Layout
 from traffic2d.scenario.scenario import Scenario
 from traffic2d.solver.setup import lane_change_steps, longest_step
 
@@ -28,6 +29,11 @@ class Problem:
     time_step: float
     warnings: tuple[str, ...]
 
+    @property
+    def source_names(self) -> list[str]:
+        """For each of `controls.sources`: "entrance", or its ramp's name, or else its key."""
+        return source_names(self.scenario, self.controls)
+
 
 def prepare(scenario: Scenario, source: str = "scenario") -> tuple[Problem, Floats]:
     """The problem and its initial density, apart so that the density need not be kept.
@@ -37,26 +43,26 @@ def prepare(scenario: Scenario, source: str = "scenario") -> tuple[Problem, Floa
     try:
         _check_cells(scenario)
         model, grid = scenario.build_model(), scenario.build_grid()
+        controls = build_controls(Layout(scenario, model, grid))
         step = min(longest_step(model, grid, scenario.scheme.name), scenario.time.end)
         _check_length(scenario, model, grid, step)
         density = initial_density(scenario, model, grid)
-        controls = build_controls(scenario, model)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     warnings = tuple(cautions(scenario, model, grid, step))
     for warning in warnings:
         log.warning("%s: %s", source, warning)
     times = scenario.times_every(scenario.save_every)
-    return Problem(scenario, model, grid, controls, times, step, warnings), density
+    return Problem(
+        scenario, model, grid, controls, times, step, (*scenario.doubts, *warnings)
+    ), density
 
 
 def _check_cells(scenario: Scenario) -> None:
     """In floating point, before any count is made an integer or any array is made."""
-    road, dy = scenario.road, scenario.grid.dy
-    rows = road.lanes if scenario.model.kind == "multilane" else 3 * road.lanes
-    if dy and scenario.model.kind == "2d":
-        rows = road.width / dy  # type: ignore[assignment]
-    cells = max(road.length / scenario.grid.dx, 1) * max(rows, 1) * len(scenario.classes)
+    road, (dx, dy) = scenario.road, scenario.cell_size
+    rows = road.width / dy if dy else float("inf")
+    cells = max(road.length / dx, 1) * max(rows, 1) * len(scenario.classes)
     limits.CELLS.check(cells, "grid.dx and grid.dy", "Make the cells larger")
 
 

@@ -1,21 +1,27 @@
 """A whole scenario, and the rules that tie its tables together."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import PrivateAttr, model_validator
 
 from traffic2d.arrays import Floats
+from traffic2d.clock import Clock
 from traffic2d.errors import suggest
 from traffic2d.model.road import Grid
 from traffic2d.model.traffic import Model
 from traffic2d.scenario import entries, tables
+from traffic2d.scenario.class_table import Classes, speeds_by_lane
+from traffic2d.scenario.clock_times import in_seconds
+from traffic2d.scenario.model_table import ModelTable
+from traffic2d.scenario.presets import DEFAULT_CLASS, with_preset
 from traffic2d.settings import FORMAT_VERSION, FormatVersion, Settings
 
-CONTROLS = ("inflow", "on_ramp", "off_ramp", "exit", "closure", "speed_limit")
+TIMED = ("inflow", "on_ramp", "off_ramp", "exit", "closure", "speed_limit", "lane_ban")
+CONTROLS = (*TIMED, "section")
 LISTS = ("initial", *CONTROLS, "detector")
 
 
@@ -26,8 +32,8 @@ class Scenario(Settings):
     road: tables.RoadTable
     grid: tables.GridTable
     time: tables.TimeTable
-    model: tables.ModelTable = tables.ModelTable.model_construct()
-    classes: tables.Classes
+    model: ModelTable = ModelTable.model_construct()
+    classes: Classes
     scheme: tables.SchemeTable = tables.SchemeTable.model_construct()
     boundary: tables.BoundaryTable = tables.BoundaryTable.model_construct()
     measures: tables.MeasuresTable = tables.MeasuresTable.model_construct()
@@ -38,7 +44,33 @@ class Scenario(Settings):
     exit: tuple[entries.Exit, ...] = ()
     closure: tuple[entries.Closure, ...] = ()
     speed_limit: tuple[entries.SpeedLimit, ...] = ()
+    lane_ban: tuple[entries.LaneBan, ...] = ()
+    section: tuple[entries.Section, ...] = ()
     detector: tuple[entries.Detector, ...] = ()
+
+    _doubts: tuple[str, ...] = PrivateAttr(())
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """Warnings about how the file was written, which its values in SI no longer show."""
+        return self._doubts
+
+    def with_doubts(self, doubts: tuple[str, ...]) -> Self:
+        scenario = self.model_copy()
+        scenario._doubts = doubts
+        return scenario
+
+    @property
+    def clock(self) -> Clock | None:
+        """`time.start`, which shows the run's seconds as clock times."""
+        return None if self.time.start is None else Clock.parse(self.time.start)
+
+    @property
+    def default_class(self) -> str | None:
+        """The class of demand that names none."""
+        if self.model.preset:
+            return DEFAULT_CLASS
+        return next(iter(self.classes)) if len(self.classes) == 1 else None
 
     def listed(self, *lists: str) -> Iterator[tuple[str, Any]]:
         """(dotted key, entry) for the entries of `lists`, or of all lists."""
@@ -60,16 +92,24 @@ class Scenario(Settings):
     def build_model(self) -> Model:
         return self.model.build(self.classes, self.road.build())
 
+    @property
+    def cell_size(self) -> tuple[float, float]:
+        """dx and dy as asked for, or by default."""
+        lane = self.road.build().lane_width
+        if self.model.kind == "multilane":
+            return self.grid.dx, lane
+        return self.grid.dx, self.grid.dy or (lane if self.model.preset else lane / 3)
+
     def build_grid(self) -> Grid:
         """The cells nearest in size to those asked for that fill the road, and where it matters
         which lane a row is in, each lane."""
         road = self.road.build()
-        if self.model.kind == "multilane":
-            return Grid.with_spacing(road, self.grid.dx, road.lane_width)
-        grid = Grid.with_spacing(road, self.grid.dx, self.grid.dy or road.lane_width / 3)
+        grid = Grid.with_spacing(road, *self.cell_size)
         by_lane = (
             self.detector
-            or any(isinstance(table.vx, tuple) for table in self.classes.values())
+            or self.section
+            or self.lane_ban
+            or any(not isinstance(c.vx, float) or c.lane_shares for c in self.classes.values())
             or any(entry.lanes for _, entry in self.listed("closure", "speed_limit", "on_ramp"))
             or any(entry.lanes or entry.flow is None for entry in self.inflow)
         )
@@ -95,21 +135,35 @@ class Scenario(Settings):
         """The tables with every default filled in. They give the same result as this scenario."""
         table = {key: value for key, value in self.to_table().items() if value != []}
         grid = self.build_grid()
-        table["grid"] = {"dx": grid.dx} | ({"dy": grid.dy} if self.model.kind == "2d" else {})
+        table["grid"] = {"dx": grid.dx} | (
+            {} if self.model.kind == "multilane" else {"dy": grid.dy}
+        )
         table["time"]["save_every"] = self.save_every
         table["measures"]["period"] = self.period
-        table["model"].setdefault("jam_density", self.model.jam_density_of(grid.road))
-        table["model"].setdefault("jam_density_lanes", self.road.lanes)
+        if not self.model.jam_density_follows:
+            table["model"].setdefault("jam_density", self.model.jam_density_of(grid.road))
+            table["model"].setdefault("jam_density_lanes", self.road.lanes)
         return table
+
+    @model_validator(mode="before")
+    @classmethod
+    def _written_out(cls, table: object) -> object:
+        if not isinstance(table, Mapping):
+            return table
+        return in_seconds(with_preset(table, cls.model_fields), TIMED)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.scheme.name == "rusanov":
+            self._check_rusanov()
         for key, entry in self.listed():
             self._check_classes(key, entry)
             if not isinstance(entry, entries.Recording):
                 self._check_place(key, entry)
         for name, table in self.classes.items():
-            speeds = table.vx if isinstance(table.vx, tuple) else (table.vx,) * self.road.lanes
+            speeds = table.vx
+            if not isinstance(speeds, tuple):
+                speeds = speeds_by_lane(speeds, self.road.lanes)
             if len(speeds) != self.road.lanes:
                 raise ValueError(
                     f"classes.{name}.vx: has {len(speeds)} speeds; give one, or one for each of "
@@ -130,9 +184,28 @@ class Scenario(Settings):
                 raise ValueError(f"detector.{n}.name: '{name}' is taken; choose another")
         return self
 
+    def _check_rusanov(self) -> None:
+        beyond = {
+            "model.capacity_drop": self.model.capacity_drop,
+            "model.relaxation_time": self.model.relaxation_time,
+            **{f"classes.{name}.lane_shares": c.lane_shares for name, c in self.classes.items()},
+            **dict(self.listed("section", "lane_ban")),
+            **{f"{key}.kind": entry.kind for key, entry in self.listed("closure")},
+            **{f"{key}.capacity": entry.capacity for key, entry in self.listed("closure")},
+        }
+        if used := [key for key, value in beyond.items() if value]:
+            origin = " (model.preset sets some of these)" if self.model.preset else ""
+            raise ValueError(
+                f"scheme.name: rusanov is the paper's scheme, and cannot run {', '.join(used)}"
+                f'{origin}; use "muscl" or "upwind"'
+            )
+
     def _check_classes(self, key: str, entry: Any) -> None:
+        needs_class = isinstance(entry, entries.Inflow) and (entry.flow is not None or entry.mix)
+        if needs_class and not (entry.vehicle or self.default_class):
+            raise ValueError(f"{key}: class is missing; add it")
         named = [("class", getattr(entry, "vehicle", None))]
-        for part in ("mix", "classes"):
+        for part in ("mix", "classes", "speeds"):
             named += [(part, name) for name in getattr(entry, part, None) or ()]
         for part, name in named:
             if name is not None and name not in self.classes:

@@ -1,28 +1,27 @@
-"""The single tables of a scenario: road, grid, time, model, classes, scheme and boundary."""
+"""The small tables of a scenario: road, grid, time, scheme, boundary and measures."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from traffic2d.clock import Clock
 from traffic2d.model.road import Road
-from traffic2d.model.traffic import JAM_SPACING, Model, VehicleClass
 from traffic2d.settings import (
     Count,
-    Density,
+    IfGiven,
     Length,
-    Number,
     PositiveLength,
-    PositiveSpeed,
     PositiveTime,
-    Rate,
     Settings,
-    Speed,
-    SpeedLaw,
+    Share,
 )
 from traffic2d.solver.setup import Edge, Scheme
-from traffic2d.units import KMH, to_si
 
-LaneCount = Annotated[Count, Field(le=1000)]
+LANE_WIDTH = 3.75
+MOST_LANES = 1000
+
+LaneCount = Annotated[Count, Field(le=MOST_LANES)]
 
 
 def _is_name(name: str) -> str:
@@ -31,10 +30,11 @@ def _is_name(name: str) -> str:
     return name
 
 
-def _one_speed_or_several(value: object) -> object:
-    if isinstance(value, list | tuple) and value:
-        return tuple(to_si(part, "speed") for part in value)
-    return to_si(value, "speed")
+def _start(value: object) -> str:
+    clock = Clock.parse(value)
+    if clock.day or clock.time_of_day % 1:
+        raise ValueError('give whole seconds and no day number, as in "19:00"')
+    return str(clock)
 
 
 Name = Annotated[str, AfterValidator(_is_name)]
@@ -42,9 +42,17 @@ Name = Annotated[str, AfterValidator(_is_name)]
 
 class RoadTable(Settings):
     length: PositiveLength
-    width: PositiveLength
+    width: PositiveLength = LANE_WIDTH
     lanes: LaneCount = 1
     origin: tuple[Length, Length] = (0.0, 0.0)
+    drive_on: IfGiven[Literal["right", "left"]] = "right"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _usual_width(cls, table: object) -> object:
+        if isinstance(table, Mapping) and str(table.get("lanes")).removesuffix(".0").isdecimal():
+            return {"width": LANE_WIDTH * min(float(table["lanes"]), MOST_LANES), **table}
+        return table
 
     def build(self) -> Road:
         return Road(self.length, self.width, self.lanes, self.origin)
@@ -56,55 +64,9 @@ class GridTable(Settings):
 
 
 class TimeTable(Settings):
+    start: Annotated[str, BeforeValidator(_start)] | None = None
     end: PositiveTime
     save_every: PositiveTime | None = None
-
-
-class ClassTable(Settings):
-    vx: Annotated[float | tuple[float, ...], BeforeValidator(_one_speed_or_several)]
-    vy: Speed = 0.0
-    pce: Annotated[Number, Field(gt=0)] = 1.0
-    keeps_lane: bool = False
-
-
-class ModelTable(Settings):
-    kind: Literal["2d", "multilane"] = "2d"
-    speed_law: SpeedLaw = "greenshields"
-    wave_speed: PositiveSpeed = 18 * KMH
-    jam_density: Density | None = None
-    jam_density_lanes: LaneCount | None = None
-    lane_changing: Annotated[Length, Field(ge=0)] = 0.0
-    exchange_rate: Rate | None = None
-
-    @model_validator(mode="after")
-    def _keys_fit_together(self) -> Self:
-        if self.exchange_rate is not None and self.kind != "multilane":
-            raise ValueError('exchange_rate needs kind = "multilane"; use lane_changing instead')
-        if self.jam_density_lanes and not self.jam_density:
-            raise ValueError("jam_density_lanes says what jam_density is for; give that too")
-        return self
-
-    def jam_density_of(self, road: Road) -> float:
-        """Vehicles per metre of the whole cross-section."""
-        if self.jam_density is None:
-            return road.lanes / JAM_SPACING
-        return self.jam_density * (road.lanes / (self.jam_density_lanes or road.lanes))
-
-    def build(self, classes: dict[str, ClassTable], road: Road) -> Model:
-        vehicles = []
-        for name, table in classes.items():
-            vy = 0.0 if self.kind == "multilane" else table.vy
-            by_lane = table.vx if isinstance(table.vx, tuple) else ()
-            vx = max(table.vx, key=abs) if isinstance(table.vx, tuple) else table.vx
-            vehicles.append(VehicleClass(name, vx, vy, table.pce, by_lane, table.keeps_lane))
-        rate = self.exchange_rate
-        return Model(
-            tuple(vehicles),
-            self.jam_density_of(road) / road.width,
-            self.speed_law,
-            self.wave_speed if self.speed_law == "triangular" else 0.0,
-            self.lane_changing if rate is None else rate * road.lane_width**2,
-        )
 
 
 class SchemeTable(Settings):
@@ -118,6 +80,6 @@ class BoundaryTable(Settings):
 
 class MeasuresTable(Settings):
     period: PositiveTime | None = None
-
-
-Classes = Annotated[dict[Name, ClassTable], Field(min_length=1)]
+    units: IfGiven[Literal["metric", "us"]] = "metric"
+    capacity_spread: IfGiven[Annotated[Share, Field(le=0.5)]] = 0.0
+    currency: IfGiven[Annotated[str, Field(max_length=16)]] = ""

@@ -1,0 +1,106 @@
+"""A scenario's `[classes.NAME]`: free speeds by lane, size, and the lanes that a class prefers."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
+
+from traffic2d.model.traffic import LaneShares, VehicleClass
+from traffic2d.scenario.tables import Name
+from traffic2d.settings import IfGiven, Number, PositiveSpeed, Settings, Share, Speed
+from traffic2d.units import to_si
+
+
+class SpeedSpread(Settings):
+    """Free speeds in even steps from the slow lane to the fast one, however many lanes exist."""
+
+    slow: PositiveSpeed
+    fast: PositiveSpeed
+
+
+def _one_speed_or_several(value: object) -> object:
+    if isinstance(value, list | tuple) and value:
+        return tuple(to_si(part, "speed") for part in value)
+    return to_si(value, "speed")
+
+
+def _form(value: Any) -> str:
+    return "as a table" if isinstance(value, Mapping | SpeedSpread) else "as speeds"
+
+
+FreeSpeed = Annotated[
+    Annotated[float | tuple[float, ...], BeforeValidator(_one_speed_or_several), Tag("as speeds")]
+    | Annotated[SpeedSpread, Tag("as a table")],
+    Discriminator(_form),
+]
+
+
+def speeds_by_lane(speed: FreeSpeed, lanes: int, existing: Sequence[int] = ()) -> tuple[float, ...]:
+    """A speed for each of the road's `lanes`. One that is not `existing` gets its neighbour's."""
+    existing = sorted(set(existing)) or range(1, lanes + 1)
+    if isinstance(speed, SpeedSpread):
+        speed = tuple(np.linspace(speed.slow, speed.fast, len(existing)).tolist())
+    if not isinstance(speed, tuple):
+        return (speed,) * lanes
+    if len(speed) == lanes:
+        return speed
+    return tuple(np.interp(range(1, lanes + 1), existing, speed).tolist())
+
+
+class LaneSharesTable(Settings):
+    light: Annotated[tuple[Share, ...], Field(min_length=2)]
+    busy: tuple[Share, ...] | None = None
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if self.busy is not None and len(self.busy) != len(self.light):
+            raise ValueError("light and busy are for the same lanes; give as many shares in each")
+        for key, shares in (("light", self.light), ("busy", self.busy or self.light)):
+            if abs(sum(shares) - 1) > 0.025:  # whole per cents need not add up exactly
+                raise ValueError(f"{key} adds up to {100 * sum(shares):.4g} %; make it 100 %")
+        return self
+
+    def build(self) -> LaneShares:
+        both = self.light, self.busy or self.light
+        return LaneShares(*(tuple(share / sum(shares) for share in shares) for shares in both))
+
+
+class ClassTable(Settings):
+    vx: FreeSpeed
+    vy: Speed = 0.0
+    pce: Annotated[Number, Field(gt=0)] = 1.0
+    keeps_lane: bool = False
+    lane_shares: IfGiven[tuple[LaneSharesTable, ...]] = ()
+    value_of_time: Annotated[Number, Field(ge=0)] | None = None
+
+    @field_validator("lane_shares", mode="before")
+    @classmethod
+    def _listed(cls, value: object) -> object:
+        if isinstance(value, list) and value and not isinstance(value[0], Mapping):
+            value = {"light": value}
+        return [value] if isinstance(value, Mapping) else value
+
+    @model_validator(mode="after")
+    def _one_entry_for_each_width(self) -> Self:
+        widths = [len(entry.light) for entry in self.lane_shares]
+        if len(set(widths)) < len(widths):
+            raise ValueError("lane_shares has two entries for one number of lanes; remove one")
+        return self
+
+    def build(self, name: str, lanes: int, sideways: bool) -> VehicleClass:
+        by_lane = () if isinstance(self.vx, float) else speeds_by_lane(self.vx, lanes)
+        if isinstance(self.vx, tuple):  # as given, so that a wrong number of them is found
+            by_lane = self.vx
+        return VehicleClass(
+            name,
+            self.vx if isinstance(self.vx, float) else max(by_lane, key=abs),
+            self.vy if sideways else 0.0,
+            self.pce,
+            by_lane,
+            self.keeps_lane,
+            tuple(entry.build() for entry in self.lane_shares),
+        )
+
+
+Classes = Annotated[dict[Name, ClassTable], Field(min_length=1)]

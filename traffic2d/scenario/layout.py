@@ -1,0 +1,139 @@
+"""Which lanes exist where, and the sections, closures and bans that follow from that."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+from traffic2d.errors import InputError
+from traffic2d.model import controls
+from traffic2d.model.road import Grid
+from traffic2d.model.speed_laws import law_named
+from traffic2d.model.traffic import Model
+from traffic2d.scenario import entries
+from traffic2d.scenario.class_table import SpeedSpread, speeds_by_lane
+from traffic2d.scenario.model_table import car_speed, check_reachable
+from traffic2d.scenario.scenario import Scenario
+from traffic2d.scenario.site_capacity import site_capacity
+from traffic2d.units import HOUR
+
+Stretch = tuple[float, float]
+
+
+class Layout:
+    """A scenario's sections, on the cells of its grid. Raises InputError."""
+
+    def __init__(self, scenario: Scenario, model: Model, grid: Grid) -> None:
+        self.scenario, self.model, self.grid = scenario, model, grid
+        self.all_lanes = frozenset(range(1, grid.road.lanes + 1))
+        self.lane_jam = model.jam_density * grid.road.lane_width
+        self.sections = tuple(self._section(*item) for item in scenario.listed("section"))
+        self._check_sections_join()
+
+    def along(self, x: Stretch) -> list[controls.Section]:
+        """The sections on the cells of `x`; and a plain one, if some of those cells have none."""
+        wanted = self.grid.columns_in(x)
+        found, covered = [], 0
+        for section in self.sections:
+            own = self.grid.columns_in(section.x)
+            shared = min(own.stop, wanted.stop) - max(own.start, wanted.start)
+            if shared > 0:
+                found.append(section)
+                covered += shared
+        return found if covered >= wanted.stop - wanted.start else [*found, controls.Section(x)]
+
+    def lanes_of(self, section: controls.Section) -> frozenset[int]:
+        return frozenset(section.lanes) or self.all_lanes
+
+    def lanes_along(self, x: Stretch) -> list[frozenset[int]]:
+        """The lanes of each cross-section that `x` has."""
+        return [self.lanes_of(section) for section in self.along(x)]
+
+    def lane_capacity(self, section: controls.Section) -> float:
+        """In cars a second."""
+        free = car_speed(self.model.classes, section.speeds)
+        return section.capacity or float(self.model.curve(free).capacity) * self.lane_jam
+
+    def closure(self, key: str, entry: entries.Closure) -> controls.Closure:
+        lanes, sections = entry.lanes or (), self.along(entry.x)
+        built = controls.Closure(
+            entry.x, lanes, entry.warning, shoulder=entry.shoulder, **window(entry)
+        )
+        closed = frozenset() if entry.shoulder else frozenset(lanes) or self.all_lanes
+        if closed and not any(closed & self.lanes_of(section) for section in sections):
+            raise InputError(f"{key}.lanes: a [[section]] has removed them there; name others")
+        sites = [
+            (len(self.lanes_of(part)), len(self.lanes_of(part) - closed), self.lane_capacity(part))
+            for part in sections
+        ]
+        most = min(open_lanes * each for _, open_lanes, each in sites)
+        if entry.capacity is None:
+            if entry.kind is None or most == 0:
+                return built
+            capacity = min(site_capacity(entry, *site) for site in sites)
+            return replace(built, capacity=capacity, in_cars=True)
+        if most == 0:
+            raise InputError(
+                f"{key}.capacity: every lane is closed, so nothing passes; name the closed lanes "
+                "in lanes, or set shoulder = true if none is"
+            )
+        most /= min(1.0, *(c.pce for c in self.model.classes))
+        if entry.capacity > most * 1.001:
+            raise InputError(
+                f"{key}.capacity: the open lanes carry at most {most * HOUR:,.0f} veh/h, not "
+                f"{entry.capacity * HOUR:,.0f}; lower it, or raise model.capacity"
+            )
+        return replace(built, capacity=entry.capacity)
+
+    def _section(self, key: str, entry: entries.Section) -> controls.Section:
+        lanes, count = tuple(sorted(set(entry.lanes or ()))), len(self.all_lanes)
+        if lanes and lanes[-1] - lanes[0] >= len(lanes):
+            raise InputError(f"{key}.lanes: must lie side by side; for a gap, add a [[closure]]")
+        speeds = []
+        for name, table in self.scenario.classes.items():
+            spread = table.vx if isinstance(table.vx, SpeedSpread) and lanes else None
+            speed = (entry.speeds or {}).get(name, spread)
+            if isinstance(speed, tuple) and len(speed) not in (count, len(lanes)):
+                raise InputError(
+                    f"{key}.speeds.{name}: has {len(speed)} speeds; give one, or one for each of "
+                    f"the section's {len(lanes) or count} lanes"
+                )
+            speeds.append(() if speed is None else speeds_by_lane(speed, count, lanes))
+            if min(speeds[-1], default=1) <= 0:
+                raise InputError(f"{key}.speeds.{name}: must be above 0, or nobody gets through")
+        if entry.capacity is not None:
+            if not law_named(self.model.speed_law).has_wave:
+                raise InputError(
+                    f"{key}.capacity: cannot be chosen under '{self.model.speed_law}'; set "
+                    'model.speed_law = "smulders" or "triangular"'
+                )
+            curve = self.model.curve(car_speed(self.model.classes, speeds))
+            speed = float(curve.critical_speed)
+            check_reachable(entry.capacity, speed, self.lane_jam, f"{key}.capacity")
+        own = tuple(speeds) if any(speeds) else ()
+        return controls.Section(entry.x, lanes, entry.capacity, own, entry.warning)
+
+    def _check_sections_join(self) -> None:
+        ordered = sorted(enumerate(self.sections), key=lambda item: item[1].x)
+        for (m, before), (n, after) in pairwise(ordered):
+            if after.x[0] < before.x[1] - 1e-9 * self.grid.road.length:
+                raise InputError(
+                    f"section.{n}.x: overlaps section.{m}, which ends at {before.x[1]:.10g} m; "
+                    "start it there or later"
+                )
+            gap = self.grid.columns_in(after.x).start - self.grid.columns_in(before.x).stop
+            if gap < 0:
+                raise InputError(
+                    f"section.{m}.x: is shorter than a cell, and shares one with section.{n}; "
+                    f"set grid.dx to {before.x[1] - before.x[0]:.4g} m or less"
+                )
+            if gap == 0 and not self.lanes_of(before) & self.lanes_of(after):
+                raise InputError(
+                    f"section.{n}.lanes: has no lane in common with section.{m} before it, so "
+                    "there is no way through; let one lane go on, or leave a stretch between them"
+                )
+
+
+def window(entry: entries.Window) -> dict[str, Any]:
+    """An entry's times, as keywords for a control."""
+    return {"start": entry.start, "end": math.inf if entry.end is None else entry.end}

@@ -1,0 +1,156 @@
+"""A scenario's `[model]`, and how an engineer's capacity becomes the speed law's parameters."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from traffic2d.errors import InputError
+from traffic2d.model.road import Road
+from traffic2d.model.speed_laws import law_named
+from traffic2d.model.traffic import JAM_SPACING, Model, VehicleClass
+from traffic2d.scenario.class_table import ClassTable
+from traffic2d.scenario.presets import Preset
+from traffic2d.scenario.tables import LaneCount
+from traffic2d.settings import (
+    Count,
+    Density,
+    IfGiven,
+    LaneFlow,
+    Length,
+    Number,
+    PositiveLength,
+    PositiveSpeed,
+    PositiveTime,
+    Rate,
+    Settings,
+    Share,
+    SpeedLaw,
+    WholeNumber,
+)
+from traffic2d.units import HOUR, KMH, split_per_lane
+
+WAVE_SPEED = 18 * KMH
+
+
+class ModelTable(Settings):
+    preset: Preset | None = None
+    kind: Literal["2d", "multilane", "vehicles"] = "2d"
+    speed_law: SpeedLaw = "greenshields"
+    wave_speed: PositiveSpeed | None = WAVE_SPEED
+    capacity: LaneFlow | None = None
+    critical_speed: IfGiven[PositiveSpeed] = 85 * KMH
+    capacity_drop: IfGiven[Annotated[Share, Field(le=0.5)]] = 0.0
+    jam_density: Density | None = None
+    jam_density_lanes: LaneCount | None = None
+    lane_changing: Annotated[Length, Field(ge=0)] = 0.0
+    exchange_rate: Rate | None = None
+    relaxation_time: PositiveTime | None = None
+    anticipation: IfGiven[Annotated[Number, Field(gt=0)]] = Model.anticipation
+    mixing_length: IfGiven[PositiveLength] = Model.mixing_length
+    parts: IfGiven[Annotated[Count, Field(le=1024)]] = 1
+    seed: IfGiven[Annotated[WholeNumber, Field(lt=2**32)]] = 0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _implied_keys(cls, table: object) -> object:
+        if not isinstance(table, Mapping):
+            return table
+        implied = {"wave_speed": None, **table} if table.get("capacity") else dict(table)
+        density, per_lane = split_per_lane(table.get("jam_density"))
+        if per_lane:
+            if table.get("jam_density_lanes", 1) != 1:
+                raise ValueError("jam_density is given for one lane; remove jam_density_lanes")
+            implied |= {"jam_density": density, "jam_density_lanes": 1}
+        return implied
+
+    @model_validator(mode="after")
+    def _keys_fit_together(self) -> Self:
+        if self.exchange_rate is not None and self.kind != "multilane":
+            raise ValueError('exchange_rate needs kind = "multilane"; use lane_changing instead')
+        if self.jam_density_lanes and not self.jam_density:
+            raise ValueError("jam_density_lanes says what jam_density is for; give that too")
+        if self.capacity and not law_named(self.speed_law).has_wave:
+            raise ValueError(
+                f"capacity cannot be chosen under speed_law = '{self.speed_law}', where it follows "
+                'from vx and jam_density; set speed_law = "smulders" or "triangular"'
+            )
+        return self
+
+    @property
+    def jam_density_follows(self) -> bool:
+        """Whether it is left to `capacity` and `wave_speed`."""
+        return bool(self.capacity and self.wave_speed and not self.jam_density)
+
+    def jam_density_of(self, road: Road) -> float:
+        """Vehicles per metre of the whole cross-section, unless it follows from other keys."""
+        if self.jam_density is None:
+            return road.lanes / JAM_SPACING
+        return self.jam_density * (road.lanes / (self.jam_density_lanes or road.lanes))
+
+    def build(self, classes: dict[str, ClassTable], road: Road) -> Model:
+        """Raises InputError if the law cannot reach the capacity."""
+        sideways = self.kind != "multilane"
+        vehicles = tuple(table.build(name, road.lanes, sideways) for name, table in classes.items())
+        critical_speed = self.critical_speed if self.speed_law == "smulders" else 0.0
+        wave, jam = self._wave_and_jam(road, car_speed(vehicles), critical_speed)
+        rate = self.exchange_rate
+        return Model(
+            vehicles,
+            jam / road.width,
+            self.speed_law,
+            wave,
+            self.lane_changing if rate is None else rate * road.lane_width**2,
+            critical_speed,
+            self.capacity_drop,
+            self.relaxation_time,
+            self.anticipation,
+            self.mixing_length,
+        )
+
+    def _wave_and_jam(self, road: Road, free: float, critical_speed: float) -> tuple[float, float]:
+        law, jam = law_named(self.speed_law), self.jam_density_of(road)
+        if self.capacity is None:
+            return (self.wave_speed or WAVE_SPEED) if law.has_wave else 0.0, jam
+        if not free > 1e-3:
+            raise InputError("model.capacity: no class moves along the road; give one a vx")
+        if self.wave_speed and self.jam_density_follows:
+            flow = float(law.of(free, self.wave_speed, critical_speed).capacity)
+            return self.wave_speed, road.lanes * self.capacity / max(flow, 1e-9)
+        lane_jam = jam / road.lanes
+        speed = float(law.of(free, 1.0, critical_speed).critical_speed)
+        check_reachable(self.capacity, speed, lane_jam, "model.capacity")
+        if self.wave_speed:
+            implied = float(law.of(free, self.wave_speed, critical_speed).capacity) * lane_jam
+            if not math.isclose(implied, self.capacity, rel_tol=0.01):
+                raise InputError(
+                    f"model.capacity: wave_speed and jam_density give {implied * HOUR:,.0f} veh/h "
+                    f"a lane, not {self.capacity * HOUR:,.0f}; remove one of the three"
+                )
+        return float(law.wave_for(self.capacity / lane_jam, free, critical_speed)), jam
+
+
+def car_speed(classes: Sequence[VehicleClass], speeds: Sequence[Sequence[float]] = ()) -> float:
+    """The free speed that a capacity in cars is for: the mean over the lanes, of the moving class
+    that is nearest to a car in size, and of several the fastest. `speeds` replace the classes'."""
+    by_lane = [
+        own or c.lane_vx or (c.vx,)
+        for c, own in zip(classes, speeds or [()] * len(classes), strict=True)
+    ]
+    means = [sum(map(abs, lanes)) / len(lanes) for lanes in by_lane]
+    ranked = ((v == 0, abs(c.pce - 1), -v) for c, v in zip(classes, means, strict=True))
+    return -min(ranked)[2]
+
+
+def check_reachable(capacity: float, speed: float, lane_jam: float, key: str) -> None:
+    """At `speed`, a capacity past this would need over half a jam's density, and queues that
+    spread back faster than the traffic drives."""
+    most = speed * lane_jam / 2
+    if not capacity <= most:
+        raise InputError(
+            f"{key}: a lane cannot carry {capacity * HOUR:,.0f} veh/h at {speed / KMH:.0f} km/h "
+            f"with a jam density of {1e3 * lane_jam:.0f} veh/km a lane; give the capacity of one "
+            f'lane with its unit, as in "2200 veh/h" and at most {most * HOUR:,.0f}, or raise '
+            "the speed or model.jam_density"
+        )

@@ -1,0 +1,85 @@
+"""Tables laid over one another: a preset, then an included model, then the scenario's own keys."""
+
+import tomllib
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+from traffic2d.model.speed_laws import LAWS
+from traffic2d.units import to_si
+
+Preset = Literal["motorway"]
+
+DEFAULT_CLASS = "car"
+"""Of an inflow that names none, under a preset."""
+
+_ANY_TWO = ("wave_speed", "jam_density", "capacity")
+"""Any two of these fix the third. They give way in this order."""
+
+
+@cache
+def preset_tables(name: Preset) -> dict[str, Any]:
+    return tomllib.loads(Path(__file__).with_name(f"{name}.toml").read_text(encoding="utf-8"))
+
+
+def with_preset(tables: Mapping[str, Any], known: Mapping[str, Any]) -> dict[str, Any]:
+    """The raw `tables` over the `known` ones of the preset that they name, if any."""
+    model = tables.get("model")
+    name = model.get("preset") if isinstance(model, Mapping) else None
+    if name is None or name not in get_args(Preset):
+        return dict(tables)
+    tables = laid_over({k: v for k, v in preset_tables(name).items() if k in known}, tables)
+    if "grid" in known:
+        tables = _merged({"grid": {"dx": _cell_length(tables.get("road"))}}, tables)
+    if isinstance(tables.get("closure"), list | tuple):
+        tables["closure"] = [
+            {"kind": "work_zone", **entry}
+            if isinstance(entry, Mapping) and "capacity" not in entry
+            else entry
+            for entry in tables["closure"]
+        ]
+    return tables
+
+
+def _cell_length(road: Any) -> float:
+    """100 m, and less on a road that would have under 50 cells."""
+    try:
+        length = to_si(road["length"], "length")
+    except (TypeError, LookupError, ValueError):  # the road's own check says what is wrong
+        return 100.0
+    return length / max(50, round(length / 100)) if length > 0 else 100.0
+
+
+def laid_over(below: Mapping[str, Any], above: Mapping[str, Any]) -> dict[str, Any]:
+    """Both sets of raw tables. Keys of `below` go where `above` has or contradicts them."""
+    lower, upper = below.get("model"), above.get("model")
+    if isinstance(lower, Mapping) and isinstance(upper, Mapping):
+        beaten = _contradicted(lower, upper)
+        below = {**below, "model": {k: v for k, v in lower.items() if k not in beaten}}
+    return _merged(below, above)
+
+
+def _contradicted(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> set[str]:
+    beaten = set()
+    law = upper.get("speed_law")
+    if any(law == known.name and not known.has_wave for known in LAWS):
+        beaten.add("capacity")
+    elif all(key in lower or key in upper for key in _ANY_TWO):
+        beaten.update([key for key in _ANY_TWO if key not in upper][:1])
+    if law not in (None, "smulders"):
+        beaten.add("critical_speed")
+    if "exchange_rate" in upper:
+        beaten.add("lane_changing")
+    # A jam density of the scenario's own is for its own road, not for the fitted one.
+    if "jam_density" in upper or "jam_density" in beaten:
+        beaten.add("jam_density_lanes")
+    return beaten
+
+
+def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
+        merged[key] = _merged(merged[key], value) if both_tables else value
+    return merged
