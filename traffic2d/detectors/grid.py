@@ -49,7 +49,8 @@ def on_grid(
     cell = np.ravel_multi_index((station, step, lane, kind), shape)
     del station, step, lane, kind, times
     if "flow" in rows.columns:
-        rows = rows.with_columns(count=pl.col("flow") * interval).drop("flow")
+        rows = rows.with_columns(pl.col("flow") * interval)
+        rows = rows.with_columns(count=pl.coalesce("^(count|flow)$")).drop("flow")
     most = _BUSIEST * interval * (1 if by_lane else _MOST_LANES) + 1
     clashes = np.zeros(shape, bool)
     count = _placed(rows, "count", most, cell, clashes, report)
@@ -57,7 +58,9 @@ def on_grid(
     speed[(speed == 0) | (count == 0)] = np.nan
     present = np.zeros(shape, bool)
     present.flat[cell] = True
-    report.count("duplicate_rows", len(cell) - present.sum())
+    # Counts and speeds may come in rows of their own, which is no repetition.
+    given = max(rows[name].count() if name in rows.columns else 0 for name in ("count", "speed"))
+    report.count("duplicate_rows", max(given - present.sum(), 0))
     if "count" in rows.columns:
         _fill_absent(count, present, report)
 

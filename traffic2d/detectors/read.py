@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ import polars as pl
 from traffic2d.detectors.clock import show_duration
 from traffic2d.detectors.data import DetectorData
 from traffic2d.detectors.direction import SURE, rising_score
-from traffic2d.detectors.formats import READERS
+from traffic2d.detectors.formats import READERS, sumo
 from traffic2d.detectors.formats.raw import RawDetectors
 from traffic2d.detectors.grid import on_grid
 from traffic2d.detectors.labels import with_classes
@@ -72,7 +72,7 @@ def _tables(sources: list[Source], options: DetectorOptions) -> Iterator[tuple[s
     for source in sources:
         matches = (
             (format, table)
-            for table in layouts(source)
+            for table in chain(sumo.xml_tables(source), layouts(source))
             for format, reader in READERS.items()
             if reader.recognises(table, options)
         )
@@ -106,7 +106,9 @@ def _read_rows(path: Path, options: DetectorOptions, report: Report) -> RawDetec
     if rows.is_empty():
         raise InputError(f"{path}: no row has a station and a time; check the export")
     files = f"{plural(len(found), 'file')} in " if len(found) > 1 else ""
-    report.lines.insert(0, f"Read {plural(len(rows), 'row')} of {files}{path} as {reader.TITLE}.")
+    report.lines.insert(
+        0, f"Read {plural(len(rows), 'reading')} of {files}{path} as {reader.TITLE}."
+    )
     report.facts |= {"file": str(path), "format": format, "rows": len(rows)}
     return replace(parts[0], rows=rows)
 

@@ -1,6 +1,7 @@
 """The stations that the rows belong to, and those of them that the user asks for."""
 
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -64,7 +65,7 @@ def _one_site(rows: pl.DataFrame, asked: str | None, report: Report) -> pl.DataF
         return rows
     sizes = rows.group_by(pl.col("site").cast(pl.String)).agg(n=pl.col("station").n_unique())
     sites = labels(sizes.sort("n", "site", descending=[True, False])["site"])
-    fits = [site for site in sites if asked is None or site.lower() == asked.lower()]
+    fits = [site for site in sites if asked is None or _site_key(site) == _site_key(asked)]
     if asked and not fits:
         raise InputError(f"{report.name}: has no site {quoted(asked)}; give {listing(sites)}")
     if len(sites) < 2:
@@ -72,6 +73,11 @@ def _one_site(rows: pl.DataFrame, asked: str | None, report: Report) -> pl.DataF
     tell = report.say if asked else report.warn
     tell(f"It has {plural(len(sites), 'carriageway')}: {listing(sites)}. Took {fits[0]} (--site).")
     return rows.filter(pl.col("site") == fits[0])
+
+
+def _site_key(name: str) -> str:
+    """The same for I405-N, 405N and 405 n."""
+    return re.sub(r"^[a-z]+(?=\d)", "", re.sub(r"[\W_]", "", name.lower()))
 
 
 def _listed(rows: pl.DataFrame, report: Report) -> list[Station]:

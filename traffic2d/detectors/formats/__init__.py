@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from traffic2d.detectors.formats import plain
+from traffic2d.detectors.formats import ndw, pems, pems_stations, plain, sumo, webtris
 from traffic2d.detectors.formats.raw import RawDetectors
 from traffic2d.detectors.options import DetectorOptions
 from traffic2d.recordings.files.table import Table
@@ -19,5 +19,10 @@ class Reader(Protocol):
 
 # The plain table is last, because it goes by the most general names.
 READERS: dict[str, Reader] = {
+    "pems": pems,
+    "pems_stations": pems_stations,
+    "ndw": ndw,
+    "webtris": webtris,
+    "sumo": sumo,
     "table": plain,
 }

@@ -1,6 +1,7 @@
 """Columns that every format has in some form: times, lanes and units."""
 
 import re
+from typing import Any
 
 import polars as pl
 
@@ -48,7 +49,7 @@ def labels(cells: pl.Series) -> list[str]:
     return cells.drop_nulls().unique(maintain_order=True).cast(pl.String).to_list()
 
 
-def translated(cells: pl.Series, meaning: dict, kind: pl.DataType | type[pl.DataType]) -> pl.Series:
+def translated(cells: pl.Series, meaning: dict, kind: Any) -> pl.Series:
     """`cells` with each text replaced by its meaning. Texts are few, and rows are many."""
     codes = pl.Series(list(meaning), dtype=pl.String).cast(pl.Categorical)
     values = pl.Series(list(meaning.values()), dtype=kind)

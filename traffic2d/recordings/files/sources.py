@@ -21,6 +21,7 @@ from typing import IO, Any
 
 from traffic2d.errors import InputError
 from traffic2d.limits import FILES, UNPACKED_BYTES
+from traffic2d.recordings.files import workbook
 
 BLOCK_BYTES = 2**23
 _HEAD_BYTES = 2**17
@@ -56,7 +57,7 @@ def _reading(name: str) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Source:
-    """One file, on disk or in an archive. `size` is as it is stored there."""
+    """One file, on disk or in an archive, or a workbook's sheet. `size` is as it is stored."""
 
     name: str
     size: int
@@ -157,6 +158,9 @@ class Dataset(ExitStack):
             raise InputError(f"{source.name}: too many archives inside each other; unpack it")
         with _reading(source.name):
             members = list((self._zip_members if is_zip else self._tar_members)(source))
+        if any(name == workbook.MARK for name, _, _ in members):
+            yield from self._sheets(source, sum(size for _, size, _ in members))
+            return
         if any(name == "[Content_Types].xml" or name == "content.xml" for name, _, _ in members):
             yield source  # an office document, not an archive of data
             return
@@ -164,6 +168,12 @@ class Dataset(ExitStack):
             if not any(map(_hidden, PurePosixPath(name).parts)):
                 member = Source(f"{source.name}/{name}", size, opener, self)
                 yield from self._unpack(member, depth + 1)
+
+    def _sheets(self, source: Source, size: int) -> list[Source]:
+        self.charge(size, source.name)
+        with _reading(source.name):
+            sheets = list(workbook.sheets(source.seekable(), source.name))
+        return [Source(f"{source.name}/{name}", source.size, csv, self) for name, csv in sheets]
 
     def _zip_members(self, source: Source) -> Iterator[tuple[str, int, Opener]]:
         archive = self.enter_context(zipfile.ZipFile(source.seekable()))

@@ -1,0 +1,108 @@
+"""The reports of Caltrans PeMS: a corridor's contours, and one station's time series.
+
+Times are the starts of intervals, flows are counts, speeds are in mph, and lane 1 is the fast lane.
+"""
+
+import csv
+import re
+from pathlib import PurePath
+
+import polars as pl
+
+from traffic2d.detectors.clock import parse_moment
+from traffic2d.detectors.formats.columns import read_times
+from traffic2d.detectors.formats.raw import RawDetectors
+from traffic2d.detectors.options import DetectorOptions
+from traffic2d.errors import InputError
+from traffic2d.recordings.files.cells import Cells
+from traffic2d.recordings.files.decoding import head_text
+from traffic2d.recordings.files.table import Table
+from traffic2d.recordings.report import Report
+from traffic2d.units import HOUR, MILE
+
+TITLE = "a PeMS report"
+MPH = MILE / HOUR
+DIRECTIONS = {"N": 1, "E": 1, "S": -1, "W": -1}
+"""Absolute postmiles rise northwards and eastwards."""
+
+_MOST_LANES = 12
+_SHARE = pl.col("observed") / 100
+
+
+def recognises(table: Table, options: DetectorOptions) -> bool:
+    quantities = ("AggFlow", "AggSpeed", "Flow", "Speed", "Lane 1 Flow", "Lane 1 Speed")
+    return table.has("# Lane Points", "% Observed") and any(map(table.has, quantities))
+
+
+def read(table: Table, options: DetectorOptions, report: Report) -> RawDetectors:
+    about = _description(table)
+    if table.has("Postmile (Abs)", "VDS"):
+        return _contours(table, about, options, report)
+    return _time_series(table, about, options, report)
+
+
+def _description(table: Table) -> dict[str, str]:
+    """The report's parameters, which are on the workbook's second sheet."""
+    workbook = table.source.name.rpartition("/")[0]
+    sheet = table.source.dataset.find(f"{workbook}/PeMS Report Description")
+    rows = csv.reader(head_text(sheet).splitlines()) if sheet else ()
+    return {row[-2].lower(): row[-1] for row in rows if len(row) > 1}
+
+
+def _contours(
+    table: Table, about: dict[str, str], options: DetectorOptions, report: Report
+) -> RawDetectors:
+    columns = table.positions(
+        id="VDS",
+        id_time="Time",
+        count="AggFlow",
+        speed="AggSpeed",
+        points="# Lane Points",
+        observed="% Observed",
+    )
+    # Both postmile columns have the same key, since a bracket is taken for a unit.
+    columns["x"] = table.keys.index("postmile")
+    rows = Cells(table, report, options.decimal).read(columns)
+    time, clock = read_times(rows, "id_time", table, "mdy")
+    if clock == "clock" and (day := parse_moment(about.get("start date", ""), "mdy")):
+        time, clock = time + day.seconds // 86400 * 86400, "date"
+    rows = rows.with_columns(
+        station="id", time=time, x=pl.col("x") * MILE, lanes="points", observed=_SHARE
+    )
+    if road := re.fullmatch(r".*-([NESW])", about.get("segment name", "")):
+        rows = rows.with_columns(site=pl.lit(road[0]), direction=DIRECTIONS[road[1]])
+    if "speed" in columns:
+        rows = rows.with_columns(pl.col("speed") * MPH)
+    return RawDetectors(rows.drop("id", "id_time", "points"), clock, "mi")
+
+
+def _time_series(
+    table: Table, about: dict[str, str], options: DetectorOptions, report: Report
+) -> RawDetectors:
+    lanes = {
+        lane: table.positions(count=f"Lane {lane} Flow", speed=f"Lane {lane} Speed")
+        for lane in range(1, _MOST_LANES + 1)
+    }
+    parts = {lane: at for lane, at in lanes.items() if at}
+    parts = parts or {0: table.positions(count="Flow", speed="Speed")}
+    columns = {f"{role}{lane}": at for lane, part in parts.items() for role, at in part.items()}
+    columns |= {"id_time": 0} | table.positions(observed="% Observed")
+    rows = Cells(table, report, options.decimal).read(columns)
+    time, clock = read_times(rows, "id_time", table, options.date_order or "mdy")
+    if clock != "date":
+        raise InputError(f"{table.source.name}: has no dates; export the report 'Time Series'")
+    station = re.search(r"VDS (\d+)", about.get("segment name", ""))
+    name = station[1] if station else PurePath(table.source.name.split(".xlsx/")[0]).stem
+    rows = rows.with_columns(station=pl.lit(name), time=time, observed=_SHARE)
+    size = {"count": 1, "speed": MPH}
+    by_lane = [
+        rows.select(
+            "station",
+            "time",
+            "observed",
+            lane=pl.lit(lane or None, pl.Int8),
+            **{role: pl.col(f"{role}{lane}") * size[role] for role in part},
+        )
+        for lane, part in parts.items()
+    ]
+    return RawDetectors(pl.concat(by_lane, how="diagonal"), clock, "mi", "fast")
