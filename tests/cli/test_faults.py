@@ -64,7 +64,7 @@ def test_resume_equals_an_unbroken_run(cli, configs, tmp_path, how):
 
     changed = cli(*study, "--set", "classes.car.vx=30", "--out", "out", "--resume", status=2)
     assert "the scenario has changed (classes)" in changed.stderr
-    assert "Going on from t = 860 s" in cli(*study, "--out", "out", "--resume").stderr
+    assert "Going on from t = 840 s" in cli(*study, "--out", "out", "--resume").stderr
     resumed, whole = visible(tmp_path / "out"), visible(tmp_path / "whole")
     summaries = [
         json.loads(files.pop("summary.json")) | {"solve_seconds": 0} for files in (resumed, whole)

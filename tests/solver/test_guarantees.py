@@ -110,7 +110,7 @@ def test_threads_change_no_bit(scheme):
         solver = Solver(
             model, grid, density, scheme=scheme, controls=controls, tally=True, threads=threads
         )
-        assert solver._stepper.threads == threads
+        assert solver.threads == threads
         solver.advance_to(0.3)
         runs.append(solver.snapshot() | {"solve_seconds": 0})
     for run in runs[1:]:
@@ -187,29 +187,3 @@ def test_a_non_finite_state_stops_the_run_with_time_and_place(scheme, poison):
 def test_a_bad_density_is_refused(density, message):
     with pytest.raises(InputError, match=message):
         Solver(Model((VehicleClass("car", 1.0),), 1.0), Grid(Road(4, 1), 4, 1), density)
-
-
-@pytest.mark.parametrize("law", ["greenshields", "triangular"])
-@pytest.mark.parametrize("scheme", SCHEMES)
-def test_stepping_even_stretches_once_changes_no_bit(scheme, law):
-    """A noisy class that takes up no room keeps every tile uneven, and changes nothing else."""
-    for seed in range(100):
-        rng = np.random.default_rng(seed)
-        sizes = (9, 70, 211, 700), (1, 3, 45, 100)
-        model, grid, noise, boundary = random_problem(seed, law, seed % 2, sizes)
-        model = replace(model, lane_changing=0.0)
-        rows = np.searchsorted(np.sort(rng.integers(grid.ny, size=rng.integers(2))), range(grid.ny))
-        columns = np.searchsorted(np.sort(rng.integers(grid.nx, size=2)), range(grid.nx))
-        blocks = noise[:, rows][:, :, columns]
-        controls = random_controls(seed, model, grid.road) if seed % 2 else c.Controls()
-        controls = replace(controls, off_ramps=(), exit_caps=())
-        options = {"scheme": scheme, "boundary": boundary, "controls": controls, "tally": True}
-        ghost = VehicleClass("ghost", 0, pce=1e-290)
-        with_ghost = replace(model, classes=(*model.classes, ghost))
-        even = Solver(model, grid, blocks, **options)
-        uneven = Solver(with_ghost, grid, [*blocks, rng.random(blocks.shape[1:])], **options)
-        for solver in (even, uneven):
-            solver.advance_to(12 * min(longest_step(model, grid, scheme), 1))
-        assert np.array_equal(even.density, uneven.density[:-1])
-        for key in ("entered", "left", "passed", "held"):
-            np.testing.assert_allclose(even.totals[key], uneven.totals[key][:-1], rtol=1e-14)

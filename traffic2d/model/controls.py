@@ -135,8 +135,7 @@ class Controls:
         return np.array(rows, dtype=float).reshape(-1, 5).T
 
     @property
-    def changes(self) -> list[float]:
-        """The times at which anything starts or ends, in order."""
-        demands = [demand for source in self.sources for demand in source.demands]
-        timed = (*demands, *self.off_ramps, *self.exit_caps, *self.closures, *self.speed_limits)
+    def road_changes(self) -> list[float]:
+        """The times at which a closure, a limit or a ban starts or ends, in order."""
+        timed = (*self.closures, *self.speed_limits, *self.lane_bans)
         return sorted({t for item in timed for t in (item.start, item.end) if math.isfinite(t)})

@@ -1,92 +1,109 @@
-"""Lane changing: each class drifts towards the side where it would drive faster.
+"""Lane changing, for one pack of columns at a time. `model/drivers.py` says what drivers want.
 
-The lateral flux is κ ρ_k ∂y u_k, with ρ_k from the cell that the vehicles leave. With one row to a
-lane, this is the exchange term of the multi-lane model, whose rate is C = κ / (lane width)².
+Each class drifts towards the side where it would drive faster: the lateral flux is κ ρ_k ∂y u_k,
+with ρ_k from the cell that the vehicles leave. With one row to a lane, this is the exchange term of
+the multi-lane model, whose rate is C = κ / (lane width)². A class with lane shares also moves
+towards those, as far as the other lane has room below its critical density.
 """
 
 from typing import NamedTuple
 
-import numpy as np
-
 from traffic2d.arrays import Floats, Ints
-from traffic2d.solver import layout as at
-from traffic2d.solver.jit import claim, kernel
-from traffic2d.solver.laws import larger, smaller, speed
-from traffic2d.solver.layout import HALO, Axis
-from traffic2d.solver.packs import PACK, add, anywhere, everywhere, load, store, where
-
-# The scratch array holds a pack for each row of the grid in each of these planes.
-OCCUPANCY, LIMIT, CLOSED, APPEAL, SPEED, FLUX, DENSITY = range(7)
+from traffic2d.model.drivers import preferred_move
+from traffic2d.model.pointwise import where
+from traffic2d.solver.formulas import formula, larger, smaller
+from traffic2d.solver.jit import helper
+from traffic2d.solver.layout import NEGLIGIBLE, PACK, Y0, Cells, Curves
+from traffic2d.solver.packs import Pack, add, anywhere, load, store, zeros
+from traffic2d.solver.upwind import speed
 
 
 class Lanes(NamedTuple):
-    along: Axis
-    changers: Ints  # the classes that change lane
-    fields: Floats  # as in `Stretch`
-    appeal: Floats  # see `fields.appeal`
     periodic: bool
+    changers: Ints  # the classes that change lane
+    content: Floats  # [class]: the speed beyond which it seeks no more
+    appeal: Floats  # [class, row, column]; one row of ones if nothing is closed
+    choosers: Ints  # the classes that have lane shares
+    pairs: Ints  # [pair, 2]: a row, and one to its left that it trades with
+    pull: (
+        Floats  # [pair, class, into the right or the left row, light or its change to busy, column]
+    )
 
 
-def lane_change_scratch(classes: int, ny: int) -> Floats:
-    return np.zeros((DENSITY + classes, ny + 1, PACK))
+@formula
+def leftward_flux(gain: Pack, right: Pack, left: Pack, closing: Pack) -> Pack:
+    leftwards, rightwards = larger(gain, 0.0) * right, smaller(gain, 0.0) * left
+    amount = where(gain * closing > 0.0, 0.0, leftwards - rightwards)
+    return where(amount < NEGLIGIBLE, 0.0, leftwards + rightwards)
 
 
-@kernel
-def change_lanes(
-    state: Floats, taken: Ints, scratch: Floats, lanes: Lanes, steps: int, rate: float
+@formula
+def unless_negligible(flux: Pack) -> Pack:
+    return where(flux < NEGLIGIBLE, 0.0, flux)
+
+
+moves_by_preference = formula(preferred_move)
+
+
+@helper
+def seek_speed(
+    cells: Cells, curves: Curves, lanes: Lanes, seen: Floats, i: int, steps: int, rate: float
 ) -> None:
-    """Take `steps` sub-steps in place; `rate` is κ·dt/dy².
-
-    Each thread claims a pack of columns at a time through the counter `taken`.
-    """
-    classes, ny, columns = state.shape
-    along, fields = lanes.along, lanes.fields
-    while True:
-        x = claim(taken) * PACK
-        if x >= columns:
-            return
-        for j in range(ny):
-            for k in range(classes):
-                store(scratch, (DENSITY + k, j, 0), load(state, (k, j, x)))
-            limit, closed, appeal = everywhere(at.NO_LIMIT), everywhere(0.0), everywhere(rate)
-            if fields.size:
-                limit = load(fields, (0, j + HALO, x + HALO))
-                closed = load(fields, (1, j + HALO, x + HALO))
-            if lanes.appeal.size:
-                appeal *= load(lanes.appeal, (j, x))
-            store(scratch, (LIMIT, j, 0), limit)
-            store(scratch, (CLOSED, j, 0), closed)
-            store(scratch, (APPEAL, j, 0), appeal)
-
-        for _ in range(steps):
-            for j in range(ny):
-                r = everywhere(0.0)
-                for k in range(classes):
-                    r += along.footprint[k] * load(scratch, (DENSITY + k, j, 0))
-                store(scratch, (OCCUPANCY, j, 0), r)
-            moved = everywhere(0.0)
+    """Take `steps` sub-steps in place; `rate` is κ·dt/dy². `seen` is scratch [class, row, PACK]."""
+    density, _, ny, size, lane, closed = cells
+    top, by_row = Y0 + ny - 1, lanes.appeal.shape[1] > 1
+    for _ in range(steps):
+        for row in range(Y0, top + 1):
+            r = zeros()
+            for k in range(len(size)):
+                r = r + size[k] * load(density, (k, row, i))
             for k in lanes.changers:
-                for j in range(ny):
-                    free = smaller(abs(along.velocity[j, k]), load(scratch, (LIMIT, j, 0)))
-                    u = speed(len(along.law), free, along.wave[k], load(scratch, (OCCUPANCY, j, 0)))
-                    store(scratch, (SPEED, j, 0), u * load(scratch, (APPEAL, j, 0)))
-                for left in range(0 if lanes.periodic else 1, ny):
-                    right = left - 1 if left else ny - 1
-                    gain = load(scratch, (SPEED, left, 0)) - load(scratch, (SPEED, right, 0))
-                    leftwards = larger(gain, 0.0) * load(scratch, (DENSITY + k, right, 0))
-                    rightwards = smaller(gain, 0.0) * load(scratch, (DENSITY + k, left, 0))
-                    closing = load(scratch, (CLOSED, left, 0)) - load(scratch, (CLOSED, right, 0))
-                    amount = where(gain * closing > 0.0, 0.0, leftwards - rightwards)
-                    flux = where(amount < at.NEGLIGIBLE, 0.0, leftwards + rightwards)
-                    store(scratch, (FLUX, left, 0), flux)
-                    moved = larger(moved, amount)
-                store(scratch, (FLUX, ny, 0), load(scratch, (FLUX, 0, 0)))  # zero unless periodic
-                for j in range(ny):
-                    gain = load(scratch, (FLUX, j, 0)) - load(scratch, (FLUX, j + 1, 0))
-                    add(scratch, (DENSITY + k, j, 0), gain)
-            if not anywhere(moved > at.NEGLIGIBLE):  # nor would the other sub-steps move anything
-                break
-
+                u = smaller(speed((curves, lane[row], k, i), r), lanes.content[k])
+                store(seen, (k, row, 0), u * (rate * load(lanes.appeal, (k, row * by_row, i))))
+        moved = False
         for k in lanes.changers:
-            for j in range(ny):
-                store(state, (k, j, x), load(scratch, (DENSITY + k, j, 0)))
+            below = round_the_edge = zeros()
+            for left in range(Y0 if lanes.periodic else Y0 + 1, top + 1):
+                right = left - 1 if left > Y0 else top
+                gain = load(seen, (k, left, 0)) - load(seen, (k, right, 0))
+                closing = load(closed, (lane[left], k, i)) - load(closed, (lane[right], k, i))
+                giving, taking = load(density, (k, right, i)), load(density, (k, left, i))
+                flux = leftward_flux(gain, giving, taking, closing)
+                moved |= anywhere(flux)
+                if left == Y0:
+                    round_the_edge = flux
+                else:
+                    add(density, (k, right, i), below - flux)
+                below = flux
+            add(density, (k, top, i), below - round_the_edge)
+        if not moved:  # nor would the other sub-steps move anything
+            return
+
+
+@helper
+def keep_to_shares(
+    cells: Cells, curves: Curves, lanes: Lanes, busy: Floats, first: int, end: int, rate: float
+) -> None:
+    """Let each pair of rows trade vehicles in turn; `rate` is the share that thinks of it."""
+    density, _, _, size, lane, _ = cells
+    pull = lanes.pull
+    for pair in range(len(lanes.pairs)):
+        right, left = lanes.pairs[pair, 0], lanes.pairs[pair, 1]
+        for i in range(first, end, PACK):
+            r_right = r_left = zeros()
+            for k in range(len(size)):
+                r_right = r_right + size[k] * load(density, (k, right, i))
+                r_left = r_left + size[k] * load(density, (k, left, i))
+            for k in lanes.choosers:
+                fill, per_size = load(busy, (k, i)), 1.0 / size[k]
+                light, shift = load(pull, (pair, k, 0, 0, i)), load(pull, (pair, k, 0, 1, i))
+                wish = (light + fill * shift) * load(density, (k, left, i))
+                rightwards = moves_by_preference(
+                    (curves, lane[right], k, i), r_right, wish, per_size
+                )
+                light, shift = load(pull, (pair, k, 1, 0, i)), load(pull, (pair, k, 1, 1, i))
+                wish = (light + fill * shift) * load(density, (k, right, i))
+                leftwards = moves_by_preference((curves, lane[left], k, i), r_left, wish, per_size)
+                flux = unless_negligible(rate * leftwards) - unless_negligible(rate * rightwards)
+                add(density, (k, left, i), flux)
+                add(density, (k, right, i), 0.0 - flux)

@@ -1,106 +1,106 @@
 """How the kernels' data is laid out.
 
-The grid is cut into tiles that fit the processor's cache. A tile is copied, with a halo of its
-neighbours' cells, into a scratch array of flat planes. There the next cell along x is 1 further
-on, and the next along y is one `pitch` further, so one set of row kernels serves both axes.
+The state is `density[class, row, column]`. The road's first cell is at row `Y0` and column `X0`;
+round it lie `HALO` ghost cells, which a sweep fills from the boundary condition. Column `START`,
+the inner ghost, is where packs begin. What differs from place to place is in arrays that have the
+same columns, and a row for each lane.
 """
 
+import math
 from typing import NamedTuple
 
-from traffic2d.arrays import Bools, Floats, Ints
+import numpy as np
 
+from traffic2d.arrays import Floats, Ints
+
+PACK = 8
 HALO = 2
+START = PACK
+X0, Y0 = START + 1, HALO
 
 NEGLIGIBLE = 1e-60
 """A smaller flux is not sent, and a moving class starts with no smaller density, so that no
 subnormal numbers arise: they are slow."""
 
-NO_LIMIT = 1e30
-"""The speed limit where there is none."""
-
-# Planes of a tile: total occupancy, speed limit, 1 in a closure, then each class's density.
-OCCUPANCY, LIMIT, CLOSED, DENSITY = range(4)
+FULL = 1 - 1e-14
+"""Cells fill up to here, so that rounding in the sum over classes cannot take them past 1."""
 
 OPEN, WALL, PERIODIC = range(3)
+MUSCL, UPWIND, RUSANOV = range(3)
 
-# Rows of the work array. Each holds two lines, since a sweep along y needs the line before too.
-R_LOW, R_HIGH, SUM_LOW, SUM_HIGH, PER_CLASS = range(5)
-FACE, FLUX = PER_CLASS, PER_CLASS + 1
-"""Class k has the rows FACE + 2k and FLUX + 2k."""
-
-
-Constant = tuple[int, ...]
-"""A small number that a kernel reads with `len`. A tuple's length is part of its type, so the
-kernel is compiled, and cached, for that number, and loses the branches that depend on it."""
+# The work array is [kind, slot, class, column]. A sweep along y needs the line before too, so it
+# takes the two slots in turn.
+WORK_KINDS = 7
+SHARE, OFFER, ACCEPT, FLUX, FACES, SPEED, EXCESS = range(WORK_KINDS)
 
 
-def constant(number: int) -> Constant:
-    return (0,) * number
+def pack_end(nx: int) -> int:
+    """The column after the last pack, which holds the far ghost."""
+    return START + (nx + 2 + PACK - 1) // PACK * PACK
+
+
+def columns(nx: int, *leading: int) -> Floats:
+    """Zeros of shape (*leading, columns) in which each pack is one cache line."""
+    shape = (*leading, pack_end(nx) + 2 * PACK)
+    raw = np.zeros(math.prod(shape) + PACK)
+    skip = -(raw.ctypes.data // 8) % PACK
+    return raw[skip : skip + math.prod(shape)].reshape(shape)
+
+
+def padded(values: Floats, periodic: bool | None = None) -> Floats:
+    """`values` (..., nx) in the kernels' columns. The ghosts wrap round, repeat the ends, or for
+    None are zero."""
+    nx = values.shape[-1]
+    array = columns(nx, *values.shape[:-1])
+    array[..., X0 : X0 + nx] = values
+    if periodic is not None:
+        for ghost in (*range(-HALO, 0), *range(nx, nx + HALO)):
+            inside = ghost % nx if periodic else min(max(ghost, 0), nx - 1)
+            array[..., X0 + ghost] = values[..., inside]
+    return array
+
+
+class Curves(NamedTuple):
+    """The speed law of every class in every place."""
+
+    law: int
+    values: Floats  # [parameter of `Curve`, lane, class, column]
+
+
+class Cells(NamedTuple):
+    """What every stage of a step works on."""
+
+    density: Floats
+    nx: int
+    ny: int
+    size: Floats  # [class]: the occupancy of one veh/m²
+    lane: Ints  # [row]
+    closed: Floats  # [lane, class, column]: 1 where the class may not enter
 
 
 class Axis(NamedTuple):
-    """The model and the boundary along x or y."""
+    """The motion and the boundary along x or y."""
 
-    law: Constant
-    controlled: Constant  # 1 if the run has closures or speed limits
-    footprint: Floats  # (classes,): the occupancy of one veh/m²
-    velocity: Floats  # (ny, classes): free, with its sign
-    wave: Floats  # (classes,)
-    by_lane: bool  # whether the velocity differs between rows
-    lead: int  # the fastest class
-    forward_room: float  # the share of a cell's room that classes of positive velocity may fill
+    scheme: int
     spacing: float
+    curves: Curves
+    envelope: Curves  # for rusanov: of one class that is as fast as any
+    heading: Floats  # [lane, class]: 1 or −1
+    lead: int  # the fastest class
+    forward_room: float  # the share of a cell's room that classes of heading 1 may fill
+    kept: Floats  # [column]: the share of its capacity that a cell can send on
     edges: tuple[int, int]  # at the low and the high end: OPEN, WALL or PERIODIC
-    crossed: Floats  # (2 ends, classes, cells along them): adds up the density that crossed
-
-
-class Stretch(NamedTuple):
-    """What a road study adds to the sweep along x."""
-
-    fields: Floats  # see `fields.control_fields`
-    exit_flux: Floats  # (classes, ny): veh/(m·s) let out through a WALL at the far end
-    group: Ints  # (ny,): where a row is tallied; no group spans two lanes or two tiles
-    passed: Floats  # (classes, groups, faces): adds up the density that crossed each face
-    held: Floats  # (classes, groups, cells): adds up density × time; no groups means no tallies
-
-
-class Tiling(NamedTuple):
-    """The boxes that the threads share out. Each is stepped as one tile, or as a few."""
-
-    nx: int
-    boxes: Ints  # (boxes, 4): x, y, columns and rows
-    hollow: Bools  # (boxes,): see `evenness`
-    taken: Ints  # (1,): the counter for `claim`
-
-
-class Tile(NamedTuple):
-    """`columns` by `rows` cells of the grid from (x, y) on, and the scratch arrays for them.
-
-    Only `width` by `height` of them are worked on: one pack if all the columns are alike, and one
-    row if all the rows are.
-    """
-
-    x: int
-    y: int
-    columns: int
-    rows: int
-    width: int
-    height: int
-    nx: int
-    ny: int
-    span: int  # columns that the row kernels cover, from the inner halo column on
-    pitch: int
-    planes: Floats
-    work: Floats
+    crossed: Floats  # [end, class, cell along it, 2]: counts the density that came in
 
 
 class Line(NamedTuple):
-    """The run of cells that a row kernel works on."""
+    """A run of cells in one row, and the direction in which they are swept."""
 
-    start: int  # in the tile's planes
-    stride: int  # to the next cell along the axis
-    span: int  # how many cells
-    here: int  # where its values go in the work rows
-    before: int  # where those of the cells one stride back are
-    row: int  # in the grid
+    row: int
+    first: int
+    end: int
+    dj: int  # to the next cell along the axis, in rows
+    di: int  # and in columns
+    slot: int  # of the work array
+    before: int  # the slot of the cells one step back
     ratio: float  # time step over cell size

@@ -1,54 +1,60 @@
 """The paper's flux (local Lax–Friedrichs): F = ½ (f(left) + f(right) − α (right − left))."""
 
-from typing import Any
-
 from traffic2d.arrays import Floats
-from traffic2d.solver import layout as at
-from traffic2d.solver.fields import closes, limited
-from traffic2d.solver.jit import formula
-from traffic2d.solver.laws import larger, speed, speed_slope
-from traffic2d.solver.layout import Axis, Line
-from traffic2d.solver.packs import PACK, everywhere, load, store, where
+from traffic2d.model.pointwise import where
+from traffic2d.model.speed_laws import Curve
+from traffic2d.solver.formulas import formula, larger
+from traffic2d.solver.jit import helper
+from traffic2d.solver.layout import FLUX, NEGLIGIBLE, PACK, Axis, Cells, Line
+from traffic2d.solver.packs import Pack, load, store, zeros
 
 
 @formula
-def fastest_signal(law: int, free: Any, wave: float, r: Any) -> Any:
-    """A bound on the eigenvalues at occupancy r, for classes no faster than `free`.
+def fastest_signal(envelope: Curve, r_left: Pack, r_right: Pack) -> Pack:
+    """α: a bound on the eigenvalues in both cells, for classes no faster than `envelope`.
 
     It is exact for equal speeds. A bound from the cell's own mix of classes would be lower, but
     would let fast vehicles overfill a jam of slow ones.
     """
-    u = speed(law, free, wave, r)
-    return larger(u, -u - r * speed_slope(law, free, wave, r))
+
+    def signal(r: Pack) -> Pack:
+        u = envelope.speed(r)
+        return larger(u, -u - r * envelope.slope(r))
+
+    return larger(signal(r_left), signal(r_right))
 
 
-def rusanov_fluxes(planes: Floats, work: Floats, axis: Axis, line: Line, sloped: None) -> None:
+@formula
+def twice_the_flux(
+    curve: Curve, heading: Pack, alpha: Pack, left: Pack, right: Pack, r_left: Pack, r_right: Pack
+) -> Pack:
+    # As two terms that cannot be negative, so that rounding takes no density below zero.
+    onward = (alpha + heading * curve.speed(r_left)) * left
+    back = (alpha - heading * curve.speed(r_right)) * right
+    return where(onward + back < NEGLIGIBLE, 0.0, onward - back)
+
+
+@formula
+def unless_sealed(flux: Pack, closing: Pack, sideways: Pack) -> Pack:
+    """This flux runs both ways, so a closure is sealed at its sides as well as at its start."""
+    return where(larger(closing, -sideways * closing) > 0.0, 0.0, flux)
+
+
+@helper
+def rusanov_fluxes(cells: Cells, axis: Axis, work: Floats, line: Line) -> None:
     """The density that each class carries over the low face of each cell of `line`."""
-    law, stride, velocities = len(axis.law), line.stride, axis.velocity[line.row]
-    fastest, fastest_wave = everywhere(0.0), 0.0
-    for k in range(len(axis.footprint)):
-        fastest = larger(fastest, abs(velocities[k]))
-        fastest_wave = larger(fastest_wave, axis.wave[k])
-
-    for i in range(0, line.span, PACK):
-        right = line.start + i
-        r_left = load(planes, (at.OCCUPANCY, right - stride))
-        r_right = load(planes, (at.OCCUPANCY, right))
-        alpha = larger(
-            fastest_signal(law, fastest, fastest_wave, r_left),
-            fastest_signal(law, fastest, fastest_wave, r_right),
-        )
-        # This flux runs both ways, so a closure is sealed at its sides too.
-        half = where(closes(planes, axis, right - stride, right), 0.0, 0.5 * line.ratio)
-        if stride > 1:
-            half = where(closes(planes, axis, right, right - stride), 0.0, half)
-        for k in range(len(axis.footprint)):
-            free, wave = limited(planes, axis, right - stride, velocities[k]), axis.wave[k]
-            u_left, u_right = speed(law, free, wave, r_left), speed(law, free, wave, r_right)
-            if velocities[k] < 0:
-                u_left, u_right = -u_left, -u_right
-            # As two terms that cannot be negative, so that rounding takes no density below zero.
-            onward = (alpha + u_left) * load(planes, (at.DENSITY + k, right - stride))
-            back = (alpha - u_right) * load(planes, (at.DENSITY + k, right))
-            flux = where(onward + back < at.NEGLIGIBLE, 0.0, half * (onward - back))
-            store(work, (at.FLUX + 2 * k, line.here + i), flux)
+    density, _, _, size, lanes, closed = cells
+    row, first, end, dj, di, slot, _, ratio = line
+    lane, left_lane = lanes[row], lanes[row - dj]
+    for i in range(first, end, PACK):
+        r_left = r_right = zeros()
+        for k in range(len(size)):
+            r_left = r_left + size[k] * load(density, (k, row - dj, i - di))
+            r_right = r_right + size[k] * load(density, (k, row, i))
+        alpha = fastest_signal((axis.envelope, lane, 0, i), r_left, r_right)
+        for k in range(len(size)):
+            curve, heading = (axis.curves, left_lane, k, i - di), axis.heading[lane, k]
+            left, right = load(density, (k, row - dj, i - di)), load(density, (k, row, i))
+            flux = 0.5 * ratio * twice_the_flux(curve, heading, alpha, left, right, r_left, r_right)
+            closing = load(closed, (lane, k, i)) - load(closed, (left_lane, k, i - di))
+            store(work, (FLUX, slot, k, i), unless_sealed(flux, closing, dj))

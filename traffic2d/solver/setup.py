@@ -3,16 +3,17 @@
 import math
 import os
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 
-from traffic2d.arrays import Floats
-from traffic2d.errors import InputError
+from traffic2d.arrays import Floats, Ints
+from traffic2d.errors import InputError, suggest
+from traffic2d.model.conditions import Conditions
 from traffic2d.model.controls import Controls
 from traffic2d.model.road import Grid
+from traffic2d.model.speed_laws import SPEED_LAWS, law_named
 from traffic2d.model.traffic import Model
-from traffic2d.solver.laws import TINY, TRIANGULAR, steepest_speed_slope
 
 Scheme = Literal["muscl", "upwind", "rusanov"]
 SCHEMES: tuple[Scheme, ...] = get_args(Scheme)
@@ -23,6 +24,7 @@ CFL: dict[Scheme, float] = {"muscl": 0.85, "upwind": 0.95, "rusanov": 0.5}
 
 JAM = 1 + 1e-12
 """The highest initial occupancy: 1, and the rounding in a sum over classes."""
+_NONE = Controls()
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Boundary:
 
 @dataclass(frozen=True)
 class Motion:
-    """Along one axis: the free `velocity` (rows, classes), and each class's backward `wave`."""
+    """Along one axis: the free `velocity` (lanes, classes), and each class's backward `wave`."""
 
     velocity: Floats
     wave: Floats
@@ -51,30 +53,33 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def motions(model: Model, grid: Grid) -> tuple[Motion, Motion]:
-    """The motion along x and along y."""
-    vx = np.ascontiguousarray(model.lane_speeds(grid.road.lanes)[grid.row_lanes])
-    vy = np.array([c.vy for c in model.classes], dtype=float)
-    wave = np.full_like(vy, model.wave_speed if model.law == TRIANGULAR else 0.0)
-    # Congestion slows both components of a class's velocity by the same factor.
-    sideways = np.abs(vy) / np.maximum(np.abs(vx).max(axis=0), np.abs(vy) + TINY)
-    return Motion(vx, wave), Motion(np.tile(vy, (grid.ny, 1)), wave * sideways)
+def motions(road: Conditions) -> tuple[Motion, Motion]:
+    """The motion along x and along y, at its fastest in each lane."""
+    fastest = np.abs(road.velocity).argmax(axis=2, keepdims=True)
+    vx = np.take_along_axis(road.velocity, fastest, axis=2)[:, :, 0]
+    vy = np.array([c.vy for c in road.model.classes], dtype=float)
+    wave = np.full_like(vy, road.wave.max())
+    return Motion(vx, wave), Motion(np.tile(vy, (len(vx), 1)), wave * road.sideways)
 
 
-def longest_step(model: Model, grid: Grid, scheme: Scheme) -> float:
+def stable_step(road: Conditions, scheme: Scheme) -> float:
     """The longest stable time step for any state; infinite if nothing moves."""
     # Class by class, a cell can fill from both sides at once, so the two speeds add up.
     combine = max if scheme == "rusanov" else sum
     rate = max(
         combine((motion.fastest(1), motion.fastest(-1))) / spacing
-        for motion, spacing in zip(motions(model, grid), (grid.dx, grid.dy), strict=True)
+        for motion, spacing in zip(motions(road), (road.grid.dx, road.grid.dy), strict=True)
     )
     return CFL[scheme] / rate if rate > 0 else math.inf
 
 
-def count_steps(duration: float, longest: float) -> int:
-    """How many equal steps cover `duration`. Rounding in their ratio adds no step."""
-    return max(1, math.ceil(duration / longest * (1 - 1e-12)))
+def longest_step(model: Model, grid: Grid, scheme: Scheme, controls: Controls = _NONE) -> float:
+    return stable_step(Conditions(model, grid, controls), scheme)
+
+
+def count_steps(duration: Any, longest: float) -> Any:
+    """How many equal steps cover each `duration`. Rounding in their ratio adds no step."""
+    return np.maximum(1, np.ceil(duration / longest * (1 - 1e-12))).astype(np.int64)
 
 
 def most_lane_change_steps(grid: Grid) -> int:
@@ -82,39 +87,59 @@ def most_lane_change_steps(grid: Grid) -> int:
     return 16 * grid.ny**2
 
 
-def lane_change_steps(model: Model, grid: Grid, dt: float) -> tuple[int, float]:
-    """How many sub-steps lane changing takes in `dt`, and κ·(sub-step)/dy² for each.
+def sub_steps(road: Conditions, dt: Floats) -> tuple[Ints, Floats]:
+    """How many sub-steps lane changing takes in each `dt`, and κ·(sub-step)/dy² for these.
 
     A κ that would need more than `most_lane_change_steps` acts as the one that needs that many,
     so any value runs, and in bounds.
     """
-    along = motions(model, grid)[0]
-    fastest = float(np.abs(along.velocity).max())
-    if model.lane_changing == 0 or grid.ny == 1 or fastest == 0:
-        return 0, 0.0
-    stable = 0.45 / steepest_speed_slope(model.law, fastest, float(along.wave.max()))
-    wanted = model.lane_changing * dt / grid.dy**2
-    most = most_lane_change_steps(grid)
-    if wanted >= most * stable:
-        return most, stable
+    grid, fastest = road.grid, float(np.abs(road.velocity).max())
+    if road.model.lane_changing == 0 or grid.ny == 1 or fastest == 0:
+        return np.zeros(len(dt), dtype=np.int64), np.zeros(len(dt))
+    # Under any law, neither r·|du/dr| nor u / (1 − r) exceeds the free and the wave speed together.
+    stable = 0.45 / (fastest + float(road.wave.max()))
+    wanted = np.minimum(
+        road.model.lane_changing * dt / grid.dy**2, most_lane_change_steps(grid) * stable
+    )
     steps = count_steps(wanted, stable)
     return steps, wanted / steps
 
 
-def check_setup(model: Model, grid: Grid, density: Floats, controls: Controls) -> None:
+def lane_change_steps(model: Model, grid: Grid, dt: float) -> tuple[int, float]:
+    steps, rate = sub_steps(Conditions(model, grid, _NONE), np.array([dt]))
+    return int(steps[0]), float(rate[0])
+
+
+def check_setup(road: Conditions, density: Floats, scheme: Scheme) -> None:
     """Refuse what the kernels cannot be trusted with; they check nothing themselves."""
-    shape = (len(model.classes), grid.ny, grid.nx)
+    model, grid, controls = road.model, road.grid, road.controls
+    shape, lanes = (len(model.classes), grid.ny, grid.nx), grid.road.lanes
     if density.shape != shape or density.size == 0:
         raise InputError(f"the density has shape {density.shape}; give (classes, ny, nx) = {shape}")
-    if any(len(c.lane_vx) not in (0, grid.road.lanes) for c in model.classes):
-        raise InputError(f"lane_vx needs one speed for each of the {grid.road.lanes} lanes")
-    speeds = np.concatenate([motion.velocity.ravel() for motion in motions(model, grid)])
+    if model.speed_law not in SPEED_LAWS:
+        remedy = suggest(model.speed_law, SPEED_LAWS)
+        raise InputError(f"speed_law '{model.speed_law}' is unknown; {remedy}")
+    if any(len(c.lane_vx) not in (0, lanes) for c in model.classes):
+        raise InputError(f"lane_vx needs one speed for each of the {lanes} lanes")
+    speeds = np.append(road.velocity, [c.vy for c in model.classes])
     sizes = np.array([model.jam_density, grid.dx, grid.dy, *(c.pce for c in model.classes)])
     if not (np.isfinite(speeds).all() and np.isfinite(sizes).all() and (sizes > 0).all()):
         raise InputError("speeds must be finite, and sizes and the jam density above zero")
-    if not (model.lane_changing >= 0 and (model.law != TRIANGULAR or model.wave_speed > 0)):
+    has_wave = law_named(model.speed_law).has_wave
+    if not (model.lane_changing >= 0 and (not has_wave or model.wave_speed > 0)):
         raise InputError("lane_changing must not be negative, and wave_speed must be above zero")
-    if controls != Controls() and model.lane_speeds(grid.road.lanes).min() < 0:
+    if not 0 <= model.capacity_drop < 1:
+        raise InputError("capacity_drop must be at least 0 and below 1")
+    if any(s.capacity is not None for s in controls.sections) and not (
+        has_wave and 0 < road.wave.min() <= road.wave.max() < 1e6
+    ):
+        raise InputError(f"a section has a capacity that {model.speed_law} cannot reach; lower it")
+    chooses = any(c.lane_shares for c in model.classes)
+    if chooses and grid.ny % lanes:
+        raise InputError(f"lane_shares need whole rows in each lane; make ny a multiple of {lanes}")
+    if scheme == "rusanov" and (model.capacity_drop or controls.sections or controls.lane_bans):
+        raise InputError("rusanov has no capacity drop, sections or bans; use muscl or upwind")
+    if controls != _NONE and road.velocity.min() < 0:
         raise InputError("inflow, ramps, closures and limits need every class to have vx ≥ 0")
     if not density.min() >= 0:
         raise InputError("the density is negative or not a number somewhere; correct it")

@@ -1,34 +1,42 @@
-"""The time loop, and the account of every vehicle."""
+"""The solver as a notebook sees it: step to a time, and look at the state and the account."""
 
-import bisect
 import time as clock
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from traffic2d.arrays import Floats
 from traffic2d.errors import InputError, RunError, suggest
+from traffic2d.model.conditions import Conditions
 from traffic2d.model.controls import Controls
 from traffic2d.model.road import Grid
 from traffic2d.model.traffic import Model
 from traffic2d.progress import Progress, no_progress
-from traffic2d.solver.fields import own_cells
+from traffic2d.solver.gauge import Gauge
 from traffic2d.solver.jit import announce_compiling
-from traffic2d.solver.layout import NO_LIMIT
+from traffic2d.solver.layout import HALO, NEGLIGIBLE, X0, Y0, columns
+from traffic2d.solver.ledger import JOINED, QUEUE, TURNED_OFF, WAITED, Ledger
+from traffic2d.solver.readings import Watch
+from traffic2d.solver.schedule import Legs, Timetable, splitting
 from traffic2d.solver.setup import (
     SCHEMES,
     Boundary,
     Scheme,
     check_setup,
     count_steps,
-    lane_change_steps,
-    longest_step,
+    stable_step,
+    sub_steps,
 )
-from traffic2d.solver.stepper import Stepper
+from traffic2d.solver.shares import bands, shares
+from traffic2d.solver.steps import System, run_passes
+from traffic2d.solver.system import Builder
+from traffic2d.solver.threads import Team, work_together
 
-_PASSES_PER_BOOKING = 128
-"""The kernels' running sums are short, so that their rounding does not grow with the run."""
+_WORK_PER_CALL = 2e7
+"""Cell-passes, times classes, between two looks at Ctrl-C and the progress: a tenth of a second."""
+_NO_LIMIT = 1e30
 
 
 class Solver:
@@ -38,6 +46,8 @@ class Solver:
     (classes) through any edge or ramp, `joined` and `waited` (sources, classes), and `turned_off`
     (off-ramps, classes). With `tally` there are also `passed` (classes, lanes, nx + 1), the count
     at each face, and `held` (classes, lanes, nx), the time spent in each cell.
+
+    `logs` has the readings of each of the `gauges`, which are taken without leaving compiled code.
     """
 
     def __init__(
@@ -51,97 +61,134 @@ class Solver:
         controls: Controls = Controls(),  # noqa: B008
         tally: bool = False,
         threads: int | None = None,
+        gauges: Mapping[str, Gauge] | None = None,
     ) -> None:
         if scheme not in SCHEMES:
             raise InputError(f"scheme '{scheme}' is unknown; {suggest(scheme, SCHEMES)}")
-        state = np.asarray(density, dtype=np.float64)
-        check_setup(model, grid, state, controls)
         self.model, self.grid, self.scheme, self.controls = model, grid, scheme, controls
-        self.time, self.steps, self.solve_seconds = 0.0, 0, 0.0
-        self._stepper = Stepper(model, grid, state, scheme, boundary, controls, tally, threads)
-        self._longest = longest_step(model, grid, scheme)
-        self._changes = controls.changes
-        self._mid_step = False
-
-        classes, lanes = len(model.classes), grid.road.lanes
-        self.totals: dict[str, Floats] = {
-            "initial": self.vehicles,
-            "entered": np.zeros(classes),
-            "left": np.zeros(classes),
-            "joined": np.zeros((len(controls.sources), classes)),
-            "waited": np.zeros((len(controls.sources), classes)),
-            "turned_off": np.zeros((len(controls.off_ramps), classes)),
-        }
-        if tally:
-            self.totals["passed"] = np.zeros((classes, lanes, grid.nx + 1))
-            self.totals["held"] = np.zeros((classes, lanes, grid.nx))
+        self._boundary, self._threads = boundary, threads
+        self._tally, self._gauges = tally or bool(gauges), dict(gauges or {})
+        self._timetable: Timetable | None = None
         with announce_compiling():
-            self._stepper.compile()
+            self.reset(density)
+
+    def reset(
+        self, density: Floats, *, model: Model | None = None, controls: Controls | None = None
+    ) -> None:
+        """Begin again at time 0, with another model or other controls if they are given."""
+        model, grid, controls = model or self.model, self.grid, controls or self.controls
+        start, built = np.asarray(density, dtype=np.float64), Conditions(model, grid, controls)
+        check_setup(built, start, self.scheme)
+        self.model, self.controls, self._built = model, controls, built
+        self.time, self.steps, self.solve_seconds, self._mid_step = 0.0, 0, 0.0, False
+
+        classes, drifts = len(model.classes), [bool(vehicle.vy) for vehicle in model.classes]
+        self._state = columns(grid.nx, classes, grid.ny + 2 * HALO)
+        self.live_density[...] = start
+        for k in np.flatnonzero(np.logical_or(built.velocity.any(axis=(0, 2)), drifts)):
+            self._state[k][self._state[k] < NEGLIGIBLE] = 0
+        self._initial = self.vehicles
+
+        self._band, self._band_lanes = bands(grid, classes, self._tally or bool(controls.off_ramps))
+        ways = len(controls.sources), len(controls.off_ramps)
+        self._ledger = Ledger(classes, len(self._band_lanes), grid.nx, grid.ny, *ways)
+        self._shares = shares(grid, classes, self._band, self._threads)
+        if not (self._timetable and self._timetable.serves(controls, classes)):
+            self._timetable = Timetable(controls, classes)
+        self._changes = np.array(controls.road_changes)
+        self._longest = stable_step(built, self.scheme)
+        has_terminals = bool(controls.sources or controls.exit_caps or controls.off_ramps)
+        self._splitting = splitting(self.scheme == "rusanov", any(drifts), has_terminals)
+        self._road: Conditions | None = None
+        heading = self._system_at(0.0).along.heading
+        self._watch = Watch(self._gauges, self._ledger, grid, self._band_lanes, heading)
+        self._run(self._legs(np.zeros(2))[0], no_progress)  # compiles, and reads gauges at time 0
 
     @property
     def density(self) -> Floats:
         """A copy of the present density."""
-        return self._stepper.state.copy()
+        return self.live_density.copy()
 
     @property
     def live_density(self) -> Floats:
         """The present density without a copy. It holds only until the next step."""
-        return self._stepper.state
+        return self._state[:, Y0:-HALO, X0 : X0 + self.grid.nx]
 
     @property
     def vehicles(self) -> Floats:
         """How many of each class are on the road."""
-        return self._stepper.state.sum(axis=(1, 2)) * self.grid.cell_area
+        return self.live_density.sum(axis=(1, 2)) * self.grid.cell_area
 
     @property
     def entered(self) -> Floats:
-        return self.totals["entered"].copy()
+        joined = self._ledger["sources"][JOINED].sum(axis=(0, 2))
+        return joined + np.maximum(self._inwards(), 0).sum(axis=1)
 
     @property
     def left(self) -> Floats:
-        return self.totals["left"].copy()
+        turned_off = self._ledger["off_ramps"][TURNED_OFF].sum(axis=(0, 2))
+        return turned_off - np.minimum(self._inwards(), 0).sum(axis=1)
 
     @property
     def queues(self) -> Floats:
         """(sources, classes): the vehicles that wait to enter."""
-        return self._stepper.terminals.queue * self.grid.cell_area
+        return self._ledger["sources"][QUEUE, ..., 0].copy()
+
+    @property
+    def totals(self) -> dict[str, Floats]:
+        ledger, grid = self._ledger, self.grid
+        totals = {
+            "initial": self._initial,
+            "entered": self.entered,
+            "left": self.left,
+            "joined": ledger["sources"][JOINED].sum(axis=-1),
+            "waited": ledger["sources"][WAITED].sum(axis=-1),
+            "turned_off": ledger["off_ramps"][TURNED_OFF].sum(axis=-1),
+        }
+        for key, count in (("passed", grid.nx + 1), ("held", grid.nx)) if self._tally else ():
+            totals[key] = np.zeros((len(self._initial), grid.road.lanes, count))
+            for band, lane in enumerate(self._band_lanes):
+                totals[key][:, lane] += ledger[key][:, band, X0 : X0 + count]
+        return totals
+
+    @property
+    def logs(self) -> dict[str, Floats]:
+        return self._watch.logs
+
+    @property
+    def threads(self) -> int:
+        """How many are at work. A small grid has one, however many were asked for."""
+        return len(self._shares)
 
     @property
     def speed_limit(self) -> Floats | float:
-        """The limit that held in each cell during the last step."""
-        fields = self._stepper.stretch.fields
-        return own_cells(fields, self.grid)[0] if fields.size else NO_LIMIT
+        """The lowest limit that held in each cell during the last step."""
+        if not (self._road and self._road.acting.speed_limits):
+            return _NO_LIMIT
+        return np.minimum(self._road.limit.min(axis=1)[self.grid.row_lanes], _NO_LIMIT)
 
     def vehicle_counts(self) -> dict[str, dict[str, float]]:
         """By class: initial + entered − left = final."""
-        columns = {key: self.totals[key] for key in ("initial", "entered", "left")}
-        columns["final"] = self.vehicles
+        keys = "initial", "entered", "left", "final"
+        rows = np.array([self._initial, self.entered, self.left, self.vehicles]).T.tolist()
         return {
-            name: {key: float(column[k]) for key, column in columns.items()}
-            for k, name in enumerate(self.model.names)
+            name: dict(zip(keys, row, strict=True))
+            for name, row in zip(self.model.names, rows, strict=True)
         }
 
     def advance_to(self, end: float, progress: Progress = no_progress) -> None:
-        """Step to `end` exactly, stopping on the way wherever a control starts or ends."""
+        """Step to `end` exactly, meeting on the way each reading and each change of a control."""
         start = self.time
         if self._mid_step:
             raise RunError("the last advance_to did not finish; make a new Solver")
         if not start <= end < np.inf:
             raise InputError(f"cannot step from t = {start:g} s to {end:g} s; give a later time")
-        while self.time < end:
-            upcoming = bisect.bisect_right(self._changes, self.time)
-            stop = float(min([end, *self._changes[upcoming : upcoming + 1]]))
+        assert self._timetable
+        for begin, stop in pairwise(_stops(start, end, self._changes).tolist()):
             began, self._mid_step = clock.perf_counter(), True
-            self._stepper.switch(self.time)
-            steps = count_steps(stop - self.time, self._longest)
-            dt = (stop - self.time) / steps
-            lane_changes = lane_change_steps(self.model, self.grid, dt)
-            for count, (done, times, lateral) in enumerate(self._passes(steps, dt), 1):
-                is_last = done == steps or count % _PASSES_PER_BOOKING == 0
-                self._stepper.step(times, lane_changes if lateral else (0, 0.0), is_last)
-                if is_last:
-                    self._book(self.time + done * dt)
-                progress((self.time + done * dt - start) / (end - start))
+            self._system_at(begin)
+            legs, steps = self._legs(_stops(begin, stop, self._timetable.times, self._watch.times))
+            self._run(legs, lambda time: progress((time - start) / (end - start)))
             self.solve_seconds += clock.perf_counter() - began
             self.time, self.steps, self._mid_step = stop, self.steps + steps, False
 
@@ -151,65 +198,87 @@ class Solver:
         return clocks | self._arrays()
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
+        """Go on from a `snapshot`. Closures, limits and bans may differ from those that it had."""
         for key, array in self._arrays().items():
             array[...] = snapshot[key]
         self.time, self.steps = float(snapshot["time"]), int(snapshot["steps"])
-        self.solve_seconds = float(snapshot["solve_seconds"])
+        self.solve_seconds, self._mid_step = float(snapshot["solve_seconds"]), False
 
     def _arrays(self) -> dict[str, Floats]:
-        return self.totals | {"state": self._stepper.state, "queue": self._stepper.terminals.queue}
+        return {
+            "state": self.live_density,
+            "initial": self._initial,
+            "ledger": self._ledger.sums,
+            "log": self._watch.readings.log,
+        }
 
-    def _passes(
-        self, steps: int, dt: float
-    ) -> Iterator[tuple[int, tuple[float, float, float], bool]]:
-        """Strang splitting, as (steps done, times along x, y and x, whether lanes are changed)."""
-        dt_y = dt if self._stepper.across.velocity.any() else 0.0
-        half = dt / 2
-        if self.scheme == "rusanov":
-            for done in range(1, steps + 1):
-                if self._stepper.has_terminals:  # they must be served after each sweep along x
-                    yield done - 1, (half, dt_y, 0.0), True
-                    yield done, (half, 0.0, 0.0), False
-                else:
-                    yield done, (half, dt_y, half), True
-        elif dt_y == 0:
-            for done in range(1, steps + 1):
-                yield done, (dt, 0.0, 0.0), True
-        else:  # a step's last half along x and the next step's first are one sweep
-            for done in range(steps):
-                yield done, (dt if done else half, dt_y, 0.0), True
-            yield steps, (half, 0.0, 0.0), False
+    def _inwards(self) -> Floats:
+        """(classes, cells along the edges): the vehicles that came in there, less any that left."""
+        ends = [self._ledger[key].sum(axis=-1) for key in ("crossed_x", "crossed_y")]
+        return self.grid.cell_area * np.hstack(
+            [part for low, high in ends for part in (low, -high)]
+        )
 
-    def _book(self, time: float) -> None:
-        """Move the kernels' running sums into `totals`, and check that the state is finite."""
-        stepper, totals, area = self._stepper, self.totals, self.grid.cell_area
-        ways, stretch = stepper.terminals, stepper.stretch
-        for axis, length in ((stepper.along, self.grid.ny), (stepper.across, self.grid.nx)):
-            inwards = axis.crossed[:, :, :length]
-            inwards[1] *= -1
-            totals["entered"] += area * np.maximum(inwards, 0).sum(axis=(0, 2))
-            totals["left"] -= area * np.minimum(inwards, 0).sum(axis=(0, 2))
-            axis.crossed[:] = 0
-        totals["entered"] += area * ways.joined.sum(axis=0)
-        totals["left"] += area * ways.left.sum(axis=0)
-        for key, part in (
-            ("joined", ways.joined),
-            ("waited", ways.waited),
-            ("turned_off", ways.left),
-        ):
-            totals[key] += area * part
-            part[:] = 0
-        for key, part in (("passed", stretch.passed), ("held", stretch.held)):
-            if key in totals:
-                for group, lane in enumerate(stepper.group_lanes):
-                    totals[key][:, lane] += area * part[:, group, : totals[key].shape[2]]
-            part[:] = 0
-        ways.seen[:] = 0
+    def _system_at(self, time: float) -> System:
+        road = Conditions(self.model, self.grid, self.controls, time)
+        if self._road is None or road.acting != self._road.acting:
+            assert self._timetable
+            builder = Builder(road, self.scheme, self._boundary, self._ledger)
+            self._road, self._system = (
+                road,
+                builder.system(self._state, self._band, self._timetable),
+            )
+        return self._system
 
-        if not np.isfinite(stepper.state.sum()):
-            k, j, i = np.unravel_index(np.isfinite(stepper.state).argmin(), stepper.state.shape)
+    def _legs(self, stops: Floats) -> tuple[Legs, int]:
+        """The legs between `stops`, and how many steps they are."""
+        assert self._timetable
+        steps, split = count_steps(np.diff(stops), self._longest), self._splitting
+        dt, ends = np.diff(stops) / steps, stops[1:]
+        due = [self._watch.times.searchsorted(ends, side) for side in ("left", "right")]
+        legs = Legs(
+            ends,
+            np.concatenate([[0], np.cumsum(steps * split.per_step + split.extra)]),
+            dt,
+            *sub_steps(self._built, dt),
+            self._timetable.times.searchsorted(stops[:-1], "right") - 1,
+            np.column_stack(due),
+            split.passes,
+        )
+        return legs, int(steps.sum())
+
+    def _run(self, legs: Legs, reached: Progress) -> None:
+        """Call the kernel for a short while at a time; `reached` gets the time after each call."""
+        total = int(legs.first[-1])
+        per_call = max(1, int(_WORK_PER_CALL / (self._state.size * (1 + legs.sub_steps.max() / 4))))
+        for first in range(0, total, per_call):
+            end, leg = (
+                min(first + per_call, total),
+                int(legs.first.searchsorted(first, "right")) - 1,
+            )
+
+            def work(team: Team, n: int, passes: tuple[int, ...] = (leg, first, end)) -> None:
+                run_passes(self._system, legs, self._watch.readings, team, self._shares[n], *passes)
+
+            work_together(self.threads, work)
+            last = int(legs.first.searchsorted(end)) - 1
+            to_go = (legs.first[last + 1] - end) // self._splitting.per_step * legs.dt[last]
+            if first // per_call % 8 == 7 or end == total:
+                self._check_finite(legs.end[last] - to_go)
+            reached(legs.end[last] - to_go)
+
+    def _check_finite(self, time: float) -> None:
+        state = self.live_density
+        if not np.isfinite(state.sum()):
+            k, j, i = np.unravel_index(np.isfinite(state).argmin(), state.shape)
             raise RunError(
                 f"the density of '{self.model.names[k]}' is not finite by t = {time:g} s, at "
                 f"x = {self.grid.x[i]:g} m, y = {self.grid.y[j]:g} m; check for extreme speeds "
                 "and densities in the scenario"
             )
+
+
+def _stops(start: float, end: float, *times: Floats) -> Floats:
+    """`start`, `end`, and those of the sorted `times` that lie between."""
+    between = (each[each.searchsorted(start) : each.searchsorted(end)] for each in times)
+    return np.unique(np.concatenate([[start, end], *between]))

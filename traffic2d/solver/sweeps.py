@@ -1,117 +1,108 @@
-"""One step of a tile along x, or along y, in place.
-
-`sloped` picks the scheme: True for muscl, False for upwind, and None for rusanov. A run
-compiles only the kind of flux that it uses.
-"""
+"""The conservation law along x, and along y, in place: ghosts, faces, fluxes, update."""
 
 from traffic2d.arrays import Floats
-from traffic2d.solver import layout as at
-from traffic2d.solver.jit import formula, helper, none_or_else
-from traffic2d.solver.layout import HALO, Axis, Line, Stretch, Tile
-from traffic2d.solver.packs import PACK, add, everywhere, load, store
+from traffic2d.solver.gates import Gates
+from traffic2d.solver.jit import helper
+from traffic2d.solver.layout import (
+    FLUX,
+    HALO,
+    OPEN,
+    PACK,
+    PERIODIC,
+    RUSANOV,
+    START,
+    WALL,
+    X0,
+    Y0,
+    Axis,
+    Cells,
+    Line,
+)
+from traffic2d.solver.ledger import Tallies, count
+from traffic2d.solver.packs import add, load, store
 from traffic2d.solver.rusanov import rusanov_fluxes
-from traffic2d.solver.upwind import class_fluxes
+from traffic2d.solver.upwind import find_faces, upwind_fluxes
 
-FIRST = PACK
-"""Where a line starts in a work row: far enough in for the cell before it, and aligned."""
-
-
-@formula
-def sum_occupancy(planes: Floats, footprint: Floats, start: int, count: int) -> None:
-    for cell in range(start, start + count, PACK):
-        r = everywhere(0.0)
-        for k in range(len(footprint)):
-            r += footprint[k] * load(planes, (at.DENSITY + k, cell))
-        store(planes, (at.OCCUPANCY, cell), r)
+STRIP = 32 * PACK
+"""Columns that are swept along y together, so that three rows of them stay in the cache."""
 
 
-@formula
-def apply_fluxes(tile: Tile, k: int, start: int, low: int, high: int) -> None:
-    """The conservation law: add what crosses each cell's low face, less its high face."""
-    work, flux = tile.work, at.FLUX + 2 * k
-    for i in range(0, tile.span, PACK):
-        gain = load(work, (flux, low + i)) - load(work, (flux, high + i))
-        add(tile.planes, (at.DENSITY + k, start + i), gain)
+@helper
+def ghost_of(n: int, cells: int, edge: int) -> tuple[int, int]:
+    """The nth ghost of a line of `cells`, and the cell that it copies."""
+    ghost = n - HALO if n < HALO else cells + n - HALO
+    return ghost, ghost % cells if edge == PERIODIC else 0 if n < HALO else cells - 1
 
 
-find_fluxes = none_or_else(rusanov_fluxes, class_fluxes)
+@helper
+def find_fluxes(cells: Cells, axis: Axis, work: Floats, line: Line) -> None:
+    if axis.scheme == RUSANOV:
+        rusanov_fluxes(cells, axis, work, line)
+        return
+    for way in range(-1 if axis.forward_room < 1 else 1, 2 if axis.forward_room > 0 else 0, 2):
+        find_faces(cells, axis, work, line, way)
+    upwind_fluxes(cells, axis, work, line)
 
 
 @helper
 def sweep_x(
-    tile: Tile, axis: Axis, stretch: Stretch, dt: float, rows: range, sloped: bool | None
+    cells: Cells, axis: Axis, gates: Gates, tallies: Tallies, work: Floats, row: int, dt: float
 ) -> None:
-    """Step the tile's `rows`, which may include halo rows that a sweep along y will need."""
-    planes, work, width, ratio = tile.planes, tile.work, tile.width, dt / axis.spacing
-    is_last = tile.x + tile.columns == tile.nx
-    at_start = tile.x == 0 and axis.edges[0] != at.PERIODIC
-    at_end = is_last and axis.edges[1] != at.PERIODIC
-    low, high = FIRST + 1, FIRST + 1 + width  # the faces at the ends of the tile's own cells
-    for j in rows:
-        start, row = j * tile.pitch, (tile.y + j - HALO) % tile.ny
-        for plane in range(at.DENSITY, len(planes)):
-            for ghost in range(HALO):
-                if at_start:
-                    planes[plane, start + ghost] = planes[plane, start + HALO]
-                if at_end:
-                    planes[plane, start + HALO + width + ghost] = planes[plane, start + width + 1]
-        sum_occupancy(planes, axis.footprint, start, tile.span + PACK)
-        line = Line(start + 1, 1, tile.span, FIRST, FIRST - 1, row, ratio)
-        find_fluxes(planes, work, axis, line, sloped)
+    density, nx, _, size, _, _ = cells
+    end = X0 + nx + 1
+    for n in range(2 * HALO):
+        ghost, inside = ghost_of(n, nx, axis.edges[0])
+        for k in range(len(size)):
+            density[k, row, X0 + ghost] = density[k, row, X0 + inside]
 
-        for k in range(len(axis.footprint)):
-            flux = at.FLUX + 2 * k
-            if at_start and axis.edges[0] == at.WALL:
-                work[flux, low] = 0.0
-            if at_end and axis.edges[1] == at.WALL:
-                work[flux, high] = ratio * stretch.exit_flux[k, row]
-            if HALO <= j < HALO + tile.height:
-                for alike in range(row, row + 1 + tile.rows - tile.height):
-                    if at_start:
-                        axis.crossed[0, k, alike] += work[flux, low]
-                    if at_end:
-                        axis.crossed[1, k, alike] += work[flux, high]
-                    for i in range(0, tile.columns + is_last if stretch.held.size else 0, PACK):
-                        to = k, stretch.group[alike], tile.x + i
-                        worked = i if width == tile.columns else 0
-                        density = load(planes, (at.DENSITY + k, start + HALO + worked))
-                        add(stretch.held, to, dt * density)
-                        add(stretch.passed, to, load(work, (flux, low + worked)))
-            apply_fluxes(tile, k, start + 1, FIRST, FIRST + 1)
+    find_fluxes(cells, axis, work, Line(row, START, end, 0, 1, 0, 0, dt / axis.spacing))
+
+    for k in range(len(size)):
+        for gate in range(len(gates.faces)):
+            face, most = gates.faces[gate], gates.passing[gate, k, row]
+            if face == X0 + nx or most < work[FLUX, 0, k, face]:
+                work[FLUX, 0, k, face] = most
+        for side in range(2):
+            face = X0 + side * nx
+            if axis.edges[side] == WALL:
+                work[FLUX, 0, k, face] = 0.0
+            elif axis.edges[side] == OPEN:
+                count(axis.crossed, side, k, row - Y0, work[FLUX, 0, k, face])
+
+        passed, held, bands, area = tallies
+        band = bands[row]
+        for i in range(START, end, PACK):
+            flux = load(work, (FLUX, 0, k, i))
+            if band >= 0:
+                add(passed, (k, band, i), area * flux)
+                add(held, (k, band, i), area * dt * load(density, (k, row, i)))
+            add(density, (k, row, i), flux - load(work, (FLUX, 0, k, i + 1)))
 
 
 @helper
-def sweep_y(tile: Tile, axis: Axis, dt: float, sloped: bool | None) -> None:
-    """Step the tile's own rows. Each is updated once the fluxes of the row above are known."""
-    planes, work, pitch, span = tile.planes, tile.work, tile.pitch, tile.span
-    top = HALO + tile.height  # the first row above the tile's own
-    at_start = tile.y == 0 and axis.edges[0] != at.PERIODIC
-    at_end = tile.y + tile.rows == tile.ny and axis.edges[1] != at.PERIODIC
-    for j in range(2 * HALO):
-        ghost, edge = (j, HALO) if j < HALO else (j + tile.height, top - 1)
-        if at_start if j < HALO else at_end:
-            for plane in range(at.DENSITY, len(planes)):
-                for i in range(1, span, PACK):
-                    density = load(planes, (plane, edge * pitch + i))
-                    store(planes, (plane, ghost * pitch + i), density)
+def sweep_y(cells: Cells, axis: Axis, work: Floats, first: int, end: int, dt: float) -> None:
+    """Each row is updated once the fluxes of the row above are known."""
+    density, nx, ny, size, _, _ = cells
+    for n in range(2 * HALO):
+        ghost, inside = ghost_of(n, ny, axis.edges[0])
+        for k in range(len(size)):
+            for i in range(first, end, PACK):
+                store(density, (k, Y0 + ghost, i), load(density, (k, Y0 + inside, i)))
 
-    for j in range(-1, top + 1):
-        sum_occupancy(planes, axis.footprint, (j + 1) * pitch + 1, span)
-        if j < 1:
-            continue
-        start, here, before = j * pitch + 1, FIRST + j % 2 * pitch, FIRST + (j - 1) % 2 * pitch
-        line = Line(start, pitch, span, here, before, 0, dt / axis.spacing)
-        find_fluxes(planes, work, axis, line, sloped)
-
-        for k in range(len(axis.footprint)):
-            flux = at.FLUX + 2 * k
-            if (at_start and j == HALO) or (at_end and j == top):
-                end = 1 if j == top else 0
-                if axis.edges[end] == at.WALL:
-                    for i in range(0, span, PACK):
-                        store(work, (flux, here + i), 0.0)
-                for i in range(0, tile.columns, PACK):
-                    worked = i if tile.width == tile.columns else 0
-                    add(axis.crossed, (end, k, tile.x + i), load(work, (flux, here + 1 + worked)))
-            if j > HALO:
-                apply_fluxes(tile, k, start - pitch, before, here)
+    for row in range(Y0 - 1, Y0 + ny + 1):
+        slot = row % 2
+        find_fluxes(
+            cells, axis, work, Line(row, first, end, 1, 0, slot, 1 - slot, dt / axis.spacing)
+        )
+        for k in range(len(size)):
+            if row == Y0 or row == Y0 + ny:
+                side = 0 if row == Y0 else 1
+                for i in range(first, end):
+                    if axis.edges[side] == WALL:
+                        work[FLUX, slot, k, i] = 0.0
+                    elif axis.edges[side] == OPEN and X0 <= i < X0 + nx:
+                        count(axis.crossed, side, k, i - X0, work[FLUX, slot, k, i])
+            if row > Y0:
+                for i in range(first, end, PACK):
+                    gain = load(work, (FLUX, 1 - slot, k, i)) - load(work, (FLUX, slot, k, i))
+                    add(density, (k, row - 1, i), gain)

@@ -1,162 +1,151 @@
-"""Where vehicles join and leave a road study: sources with their queues, the exit, off-ramps."""
+"""Where vehicles join and leave a road study: the entrance and on-ramps, and off-ramps."""
 
-import math
 from typing import NamedTuple
 
-import numpy as np
+from traffic2d.arrays import Floats, Ints
+from traffic2d.model.pointwise import TINY
+from traffic2d.solver.formulas import larger, smaller
+from traffic2d.solver.gates import demand, occupancy, supply
+from traffic2d.solver.jit import helper
+from traffic2d.solver.layout import FULL, NEGLIGIBLE, X0, Y0, Axis, Cells
+from traffic2d.solver.ledger import JOINED, QUEUE, SEEN, TURNED_OFF, WAITED, Tallies, count
 
-from traffic2d.arrays import Bools, Floats, Ints
-from traffic2d.model.controls import Controls
-from traffic2d.model.road import Grid
-from traffic2d.solver import layout as at
-from traffic2d.solver.jit import helper, kernel
-from traffic2d.solver.laws import larger, passing_flow, smaller
-from traffic2d.solver.layout import HALO, Axis, Stretch
-from traffic2d.solver.upwind import FULL
-
-
-class Terminals(NamedTuple):
-    """Amounts are densities in one cell: vehicles over the cell's area."""
-
-    rows: Bools  # (sources, ny)
-    columns: Ints  # (sources, 2): the first, and one past the last
-    capacity: Floats  # (sources,), a second
-    demand: Floats  # (sources, classes), a second
-    queue: Floats  # (sources, classes)
-    joined: Floats  # (sources, classes): adds up what entered
-    waited: Floats  # (sources, classes): adds up queue × time
-    offer: Floats  # scratch (ny, widest source)
-    faces: Ints  # (off-ramps,): each takes its vehicles from the column just past its face
-    shares: Floats  # (off-ramps, classes)
-    seen: Floats  # (off-ramps, classes): how much of `Stretch.passed` has been shared out
-    left: Floats  # (off-ramps, classes): adds up what left
+ENTRANCE = -1.0
+"""In place of a priority."""
+FEEDS, SHARES_WITH = range(2)
 
 
-def make_terminals(controls: Controls, grid: Grid, classes: int) -> Terminals:
-    """With no demand yet; see `switch_terminals`."""
-    sources, ramps = controls.sources, controls.off_ramps
-    spans = [grid.columns_in(source.x) if source.x else slice(0, 1) for source in sources]
-    columns = np.array([(span.start, span.stop) for span in spans], dtype=np.int64).reshape(-1, 2)
-    by_source, by_ramp = (len(sources), classes), (len(ramps), classes)
-    return Terminals(
-        rows=np.array([grid.rows_in(s.lanes) for s in sources], dtype=bool).reshape(-1, grid.ny),
-        columns=columns,
-        capacity=np.array([source.capacity / grid.cell_area for source in sources], dtype=float),
-        demand=np.zeros(by_source),
-        queue=np.zeros(by_source),
-        joined=np.zeros(by_source),
-        waited=np.zeros(by_source),
-        offer=np.zeros((grid.ny, int(np.diff(columns).max(initial=1)))),
-        faces=np.array([grid.inner_face_at(ramp.x) for ramp in ramps], dtype=np.int64),
-        shares=np.zeros(by_ramp),
-        seen=np.zeros(by_ramp),
-        left=np.zeros(by_ramp),
-    )
+class Sources(NamedTuple):
+    """Amounts are vehicles."""
+
+    area: float  # of a cell
+    columns: Ints  # [source, 2]: the first, and one past the last
+    rows: Floats  # [FEEDS or SHARES_WITH, source, row]: 1 or 0
+    capacity: Floats  # [source]: a second
+    priority: Floats  # [source]
+    demand: Floats  # [period, source, class]: a second
+    order: Ints  # the classes, the largest first: it has the fewest lanes to choose from
+    preferred: Floats  # [light or busy, class, row]: the shares that enter by each row, or zeros
+    books: Floats  # [QUEUE, JOINED or WAITED, source, class, 2]
+    offer: Floats  # scratch [row, column of the source]
 
 
-def switch_terminals(terminals: Terminals, controls: Controls, grid: Grid, time: float) -> float:
-    """Set the demands and shares that hold from `time` on, and return the exit's capacity."""
-    source, vehicle, flow, start, end = controls.demand_table
-    acting = (start <= time) & (time < end)
-    terminals.demand[:] = 0
-    places = source[acting].astype(int), vehicle[acting].astype(int)
-    np.add.at(terminals.demand, places, flow[acting] / grid.cell_area)
-    for shares, ramp in zip(terminals.shares, controls.off_ramps, strict=True):
-        shares[:] = ramp.shares if ramp.acts_at(time) else 0
-    return min((cap.capacity for cap in controls.exit_caps if cap.acts_at(time)), default=math.inf)
+class OffRamps(NamedTuple):
+    faces: Ints  # [ramp]: each takes its vehicles from this column, just past its face
+    shares: Floats  # [period, ramp, class]
+    books: Floats  # [TURNED_OFF or SEEN, ramp, class, 2]
 
 
 @helper
-def occupancy_at(state: Floats, along: Axis, j: int, i: int) -> float:
-    r = 0.0
-    for k in range(len(state)):
-        r += along.footprint[k] * state[k, j, i]
-    return r
-
-
-@kernel
-def open_exit(state: Floats, nx: int, along: Axis, stretch: Stretch, most: float) -> None:
-    """Set the exit's flux to the last column's demand, cut to `most` summed over the rows."""
-    classes, ny, _ = state.shape
-    total = 0.0
-    for j in range(ny):
-        r = occupancy_at(state, along, j, nx - 1)
-        limit = stretch.fields[0, j + HALO, nx - 1 + HALO] if stretch.fields.size else at.NO_LIMIT
-        for k in range(classes):
-            free = smaller(along.velocity[j, k], limit)
-            flow = passing_flow(len(along.law), free, along.wave[k], r, 0.0)
-            stretch.exit_flux[k, j] = state[k, j, nx - 1] * (flow / r) if r > 0 else 0.0
-            total += stretch.exit_flux[k, j]
-    if total > most:
-        for k in range(classes):
-            for j in range(ny):
-                stretch.exit_flux[k, j] *= most / total
+def turn_off(cells: Cells, tallies: Tallies, ramps: OffRamps, period: int) -> None:
+    """Each off-ramp takes its share of what has just passed it."""
+    density, books = cells.density, ramps.books
+    for ramp in range(len(ramps.faces)):
+        i = ramps.faces[ramp]
+        for k in range(len(density)):
+            passed = present = 0.0
+            for band in range(tallies.passed.shape[1]):
+                passed += tallies.passed[k, band, i]
+            for row in range(Y0, Y0 + cells.ny):
+                present += tallies.area * density[k, row, i]
+            leaving = ramps.shares[period, ramp, k] * (passed - books[SEEN, ramp, k, 0])
+            leaving, books[SEEN, ramp, k, 0] = smaller(leaving, present), passed
+            if leaving > 0:
+                count(books, TURNED_OFF, ramp, k, leaving)
+                for row in range(Y0, Y0 + cells.ny):
+                    density[k, row, i] *= 1.0 - leaving / present
 
 
 @helper
-def admit(state: Floats, along: Axis, fields: Floats, ways: Terminals, s: int, dt: float) -> None:
+def merge_allowance(cells: Cells, along: Axis, sources: Sources, s: int) -> float:
+    """The flow r·u, summed over rows, that an on-ramp may add to the road.
+
+    It gets what the road before it leaves of the supply after it, and at least its priority's share
+    of its own lanes' supply. Neither depends on the cells in between, or on their size.
+    """
+    density, nx, ny, size, lanes, closed = cells
+    before, last = sources.columns[s, 0] - 1, sources.columns[s, 1] - 1
+    after = last + 1 if last + 1 < X0 + nx else last
+    room = wanted = open_rows = own_rows = 0.0
+    for row in range(Y0, Y0 + ny):
+        lane, shared = lanes[row], sources.rows[SHARES_WITH, s, row]
+        r, r_after = occupancy(density, size, row, before), occupancy(density, size, row, after)
+        most = 0.0
+        for k in range(len(size)):
+            share = shared * size[k] * density[k, row, before] / larger(r, TINY)
+            wanted += share * demand((along.curves, lane, k, before), r, along.kept[before])
+            curve = along.curves, lane, k, after
+            flow = smaller(supply(curve, r_after), demand(curve, 1.0, along.kept[last]))
+            most = larger(most, shared * flow * (1.0 - closed[lane, k, after]))
+        room += most
+        open_rows += most > 0
+        own_rows += sources.rows[FEEDS, s, row]
+    return larger(room - wanted, sources.priority[s] * room * own_rows / larger(open_rows, 1.0))
+
+
+@helper
+def admit(
+    cells: Cells, along: Axis, sources: Sources, busy: Floats, s: int, period: int, dt: float
+) -> None:
     """Let source `s` fill its cells from its queue, as far as their supply allows."""
-    classes, ny, _ = state.shape
-    first, count = ways.columns[s, 0], ways.columns[s, 1] - ways.columns[s, 0]
-    waiting = vehicles = 0.0  # the queue as occupancy, and as density
-    for k in range(classes):
-        ways.queue[s, k] += dt * ways.demand[s, k]
-        waiting += along.footprint[k] * ways.queue[s, k]
-        vehicles += ways.queue[s, k]
-    if waiting == 0:
+    density, _, ny, size, lanes, closed = cells
+    area, columns, rows, capacity, priority, _, order, preferred, books, offer = sources
+    first, width = columns[s, 0], columns[s, 1] - columns[s, 0]
+    waiting = vehicles = 0.0  # the queue as the occupancy of one cell, and as vehicles
+    for k in range(len(size)):
+        books[QUEUE, s, k, 0] += dt * sources.demand[period, s, k]
+        waiting += size[k] * books[QUEUE, s, k, 0] / area
+        vehicles += books[QUEUE, s, k, 0]
+    if vehicles < NEGLIGIBLE:
         return
 
-    offered = 0.0
-    for j in range(ny):
-        for i in range(count):
-            ways.offer[j, i] = 0.0
-            limit = fields[0, j + HALO, first + i + HALO] if fields.size else at.NO_LIMIT
-            if not ways.rows[s, j] or (fields.size and fields[1, j + HALO, first + i + HALO] > 0):
+    offered, ratio, is_ramp = 0.0, dt / along.spacing, priority[s] != ENTRANCE
+    for row in range(Y0, Y0 + ny):
+        for i in range(first, first + width):
+            offer[row, i - first] = 0.0
+            if rows[FEEDS, s, row] == 0:
                 continue
-            r, offer = occupancy_at(state, along, j, first + i), 0.0
-            for _ in range(2):  # the second time with the newcomers in, or the cell would overfill
-                supply = 0.0
-                for k in range(classes):
-                    free = smaller(along.velocity[j, k], limit)
-                    flow = passing_flow(len(along.law), free, along.wave[k], 1.0, r + offer)
-                    supply += flow * along.footprint[k] * ways.queue[s, k] / waiting
-                # A ramp's cells share one cross-section's supply, however long the ramp is.
-                offer = larger(smaller(supply * dt / along.spacing / count, FULL - r), 0.0)
-            ways.offer[j, i] = offer
-            offered += offer
+            r, own = occupancy(density, size, row, i), 0.0
+            # The second time with the newcomers in, or the first cell would overfill. A ramp's
+            # share is settled at the merge's two ends, so there only a lane's capacity counts.
+            for _ in range(1 if is_ramp else 2):
+                flow = usable = 0.0
+                for k in range(len(size)):
+                    share = size[k] * books[QUEUE, s, k, 0] / (area * waiting)
+                    flow += share * supply(
+                        (along.curves, lanes[row], k, i), 0.0 if is_ramp else r + own
+                    )
+                    usable += share * (1.0 - closed[lanes[row], k, i])
+                own = larger(smaller(flow * ratio / width, FULL - r), 0.0) if usable > 0 else 0.0
+            offer[row, i - first] = own
+            offered += own
+    if is_ramp:
+        offered = smaller(offered, ratio * merge_allowance(cells, along, sources, s))
 
-    served = smaller(smaller(offered / waiting, dt * ways.capacity[s] / vehicles), 1.0)
-    for k in range(classes):
-        amount = served * ways.queue[s, k]
-        ways.queue[s, k] -= amount
-        ways.joined[s, k] += amount
-        ways.waited[s, k] += dt * ways.queue[s, k]
-        if amount > 0:
-            for j in range(ny):
-                for i in range(count):
-                    state[k, j, first + i] += amount * (ways.offer[j, i] / offered)
-
-
-@kernel
-def serve_terminals(
-    state: Floats, along: Axis, stretch: Stretch, ways: Terminals, dt: float
-) -> None:
-    """After a sweep of `dt` along x: off-ramps take their shares, and sources let vehicles in."""
-    classes, ny, _ = state.shape
-    for ramp in range(len(ways.faces)):
-        face = ways.faces[ramp]
-        for k in range(classes):
-            passed = present = 0.0
-            for group in range(stretch.passed.shape[1]):
-                passed += stretch.passed[k, group, face]
-            for j in range(ny):
-                present += state[k, j, face]
-            leaving = ways.shares[ramp, k] * (passed - ways.seen[ramp, k])
-            ways.seen[ramp, k] = passed
-            if leaving > 0 and present > 0:
-                leaving = smaller(leaving, present)
-                ways.left[ramp, k] += leaving
-                for j in range(ny):
-                    state[k, j, face] *= 1.0 - leaving / present
-    for source in range(len(ways.queue)):
-        admit(state, along, stretch.fields, ways, source, dt)
+    served = smaller(smaller(offered / waiting, dt * capacity[s] / vehicles), 1.0)
+    for k in order:
+        wanting = left = served * books[QUEUE, s, k, 0] * size[k] / area
+        usable = 0.0
+        for row in range(Y0, Y0 + ny):  # first into the lanes that the class prefers
+            light = preferred[0, k, row]
+            wish = (
+                0.0
+                if is_ramp
+                else wanting * (light + busy[k, first] * (preferred[1, k, row] - light))
+            )
+            for i in range(first, first + width):
+                if closed[lanes[row], k, i] == 0:
+                    placed = smaller(wish, offer[row, i - first])
+                    density[k, row, i] += placed / size[k]
+                    offer[row, i - first] -= placed
+                    left, usable = left - placed, usable + offer[row, i - first]
+        share = smaller(larger(left, 0.0) / larger(usable, TINY), 1.0)
+        for row in range(Y0, Y0 + ny):  # then wherever there is room
+            for i in range(first, first + width):
+                if closed[lanes[row], k, i] == 0:
+                    density[k, row, i] += share * offer[row, i - first] / size[k]
+                    offer[row, i - first] *= 1.0 - share
+        joined = served * books[QUEUE, s, k, 0] - larger(left - usable, 0.0) * area / size[k]
+        books[QUEUE, s, k, 0] -= joined
+        count(books, JOINED, s, k, joined)
+        books[WAITED, s, k, 0] += dt * books[QUEUE, s, k, 0]

@@ -7,130 +7,135 @@ Two caps on the flux keep the bounds, whatever the slopes: a class sends no more
 holds, and all classes together send no more than the next cell has room for.
 """
 
-from typing import Any
-
 from traffic2d.arrays import Floats
-from traffic2d.solver import layout as at
-from traffic2d.solver.fields import closes, limited
-from traffic2d.solver.jit import formula, helper
-from traffic2d.solver.laws import (
-    TINY,
-    critical_occupancy,
-    larger,
-    passing_flow,
-    smaller,
-    speed,
-    speed_slope,
+from traffic2d.model.pointwise import TINY, where
+from traffic2d.model.speed_laws import Curve
+from traffic2d.solver.formulas import formula, larger, smaller
+from traffic2d.solver.jit import helper
+from traffic2d.solver.layout import (
+    ACCEPT,
+    FACES,
+    FLUX,
+    FULL,
+    MUSCL,
+    NEGLIGIBLE,
+    OFFER,
+    PACK,
+    SHARE,
+    START,
+    Axis,
+    Cells,
+    Line,
 )
-from traffic2d.solver.layout import Axis, Line
-from traffic2d.solver.packs import PACK, everywhere, load, store, where
-
-FULL = 1 - 1e-14
-"""Cells fill up to here, so that rounding in the sum over classes cannot take them past 1."""
+from traffic2d.solver.packs import Pack, load, store, zeros
 
 
 @formula
-def value_and_rise(planes: Floats, plane: int, cell: int, stride: int) -> tuple[Any, Any]:
-    """A cell's value, and its change from there to the high face (monotonised central)."""
-    value = load(planes, (plane, cell))
-    back = value - load(planes, (plane, cell - stride))
-    forth = load(planes, (plane, cell + stride)) - value
+def speed(curve: Curve, r: Pack) -> Pack:
+    return curve.speed(r)
+
+
+@formula
+def rise_to_face(behind: Pack, value: Pack, ahead: Pack) -> Pack:
+    """The change from a cell's centre to the face ahead, by the monotonised central slope."""
+    back, forth = value - behind, ahead - value
     most = larger(smaller(back, forth), 0.0)
     least = smaller(larger(back, forth), 0.0)
-    return value, larger(smaller(0.25 * (back + forth), most), least)
+    return larger(smaller(0.25 * (back + forth), most), least)
 
 
-@helper
-def flat_faces(planes: Floats, work: Floats, axis: Axis, line: Line) -> None:
-    """First order: both faces of a cell have the cell's own state."""
-    for i in range(0, line.span, PACK):
-        cell, here = line.start + i, line.here + i
-        for row in range(at.PER_CLASS):
-            store(work, (row, here), load(planes, (at.OCCUPANCY, cell)))
-        for k in range(len(axis.footprint)):
-            store(work, (at.FACE + 2 * k, here), load(planes, (at.DENSITY + k, cell)))
+@formula
+def half_step(curve: Curve, density: Pack, rise: Pack, r: Pack, r_rise: Pack) -> Pack:
+    """∂(ρ u) from a cell's centre to its face, which moves both faces on (MUSCL–Hancock)."""
+    return curve.speed(r) * rise + density * curve.slope(r) * r_rise
 
 
-@helper
-def predicted_faces(planes: Floats, work: Floats, axis: Axis, line: Line) -> None:
-    """Second order: the states on each cell's faces, half a step ahead (MUSCL–Hancock).
+@formula
+def demand_and_supply(
+    curve: Curve, r: Pack, r_out: Pack, r_in: Pack, kept: Pack
+) -> tuple[Pack, Pack]:
+    """Of a cell at r, whose faces are at `r_out` and `r_in`.
 
-    R_LOW and R_HIGH are the occupancy there, and SUM_LOW and SUM_HIGH what the classes add up to.
-    FACE is a class's density on the face that it leaves by.
+    A congested cell offers the capacity and a free one accepts it, whatever their slopes say.
+    Otherwise the head of a queue at a merge sticks below capacity.
     """
-    law, ratio, velocities = len(axis.law), line.ratio, axis.velocity[line.row]
-    lead, lead_wave = velocities[axis.lead], axis.wave[axis.lead]
-    lead_step = -ratio if lead < 0 else ratio
-    for i in range(0, line.span, PACK):
-        cell, here = line.start + i, line.here + i
-        r, r_rise = value_and_rise(planes, at.OCCUPANCY, cell, line.stride)
-        # The classes' limited slopes need not add up to that of r. So r's own slope is carried at
-        # the fastest class's speed, and each class adds only what its own speed makes different.
-        carried = lead_step * speed(law, limited(planes, axis, cell, lead), lead_wave, r)
-        r_ahead = r - carried * r_rise
-        sum_low, sum_high = everywhere(0.0), everywhere(0.0)
-        for k in range(len(axis.footprint)):
-            velocity, wave, size = velocities[k], axis.wave[k], axis.footprint[k]
-            free = limited(planes, axis, cell, velocity)
-            density, rise = value_and_rise(planes, at.DENSITY + k, cell, line.stride)
-            slowing = density * speed_slope(law, free, wave, r) * r_rise
-            change = (speed(law, free, wave, r) * rise + slowing) * (
-                ratio if velocity < 0 else -ratio
-            )
-            low, high = larger(density + change - rise, 0.0), larger(density + change + rise, 0.0)
-            r_ahead += size * (change + carried * rise)
-            sum_low += size * low
-            sum_high += size * high
-            store(work, (at.FACE + 2 * k, here), low if velocity < 0 else high)
-        store(work, (at.R_LOW, here), r_ahead - r_rise)
-        store(work, (at.R_HIGH, here), r_ahead + r_rise)
-        store(work, (at.SUM_LOW, here), sum_low)
-        store(work, (at.SUM_HIGH, here), sum_high)
+    demand = curve.demand(where(r > curve.critical, curve.critical, r_out))
+    supply = curve.supply(where(r < curve.critical, curve.critical, r_in))
+    return smaller(demand, kept * curve.capacity), supply
+
+
+@formula
+def sent(flux: Pack, giver_closed: Pack, taker_closed: Pack) -> Pack:
+    """Nobody enters a closure, but those inside drive on."""
+    return where(taker_closed > giver_closed, 0.0, where(flux < NEGLIGIBLE, 0.0, flux))
 
 
 @helper
-def upwind_fluxes(planes: Floats, work: Floats, axis: Axis, line: Line, sign: float) -> None:
-    """The density that the classes moving towards `sign` carry over each cell's low face."""
-    law, ratio, velocities = len(axis.law), line.ratio, axis.velocity[line.row]
-    # The cell that gives and the cell that takes: offsets in the planes, places in the work rows.
-    if sign > 0:
-        giver, taker, gives, takes = -line.stride, 0, line.before, line.here
-        r_out, r_in, sum_out, room_share = at.R_HIGH, at.R_LOW, at.SUM_HIGH, axis.forward_room
-    else:
-        giver, taker, gives, takes = 0, -line.stride, line.here, line.before
-        r_out, r_in, sum_out, room_share = at.R_LOW, at.R_HIGH, at.SUM_LOW, 1 - axis.forward_room
+def find_faces(cells: Cells, axis: Axis, work: Floats, line: Line, way: int) -> None:
+    """What each cell offers and accepts of the classes whose heading is `way`."""
+    density, _, _, size, lanes, _ = cells
+    row, first, end, dj, di, slot, _, ratio = line
+    lane, dj, di, curves, heading = lanes[row], way * dj, way * di, axis.curves, axis.heading
+    room_share = axis.forward_room if way > 0 else 1.0 - axis.forward_room
+    classes, sloped, lead, kept = len(size), axis.scheme == MUSCL, axis.lead, axis.kept
+    for i in range(first, end, PACK):
+        r = zeros()
+        for k in range(classes):
+            own = load(density, (k, row, i))
+            r = r + size[k] * own
+            store(work, (FACES, 0, k, START), own)
+        r_out = r_in = at_face = r
 
-    for i in range(0, line.span, PACK):
-        cell = line.start + i
-        r_giver = load(planes, (at.OCCUPANCY, cell + giver))
-        r_taker = load(planes, (at.OCCUPANCY, cell + taker))
-        r_from = larger(load(work, (r_out, gives + i)), 0.0)
-        r_into = smaller(load(work, (r_in, takes + i)), 1.0)
-        room = room_share * larger(FULL - r_taker, 0.0)
-        room = where(closes(planes, axis, cell + giver, cell + taker), 0.0, room)
-        per_sum = 1.0 / larger(load(work, (sum_out, gives + i)), TINY)
-        for k in range(len(axis.footprint)):
-            if sign * velocities[k] >= 0:
-                free, wave = limited(planes, axis, cell + giver, velocities[k]), axis.wave[k]
-                # A congested cell offers the capacity and a free one accepts it, whatever their
-                # slopes say. Otherwise the head of a queue at a merge sticks below capacity.
-                critical = critical_occupancy(law, free, wave)
-                offers = where(r_giver > critical, critical, r_from)
-                accepts = where(r_taker < critical, critical, r_into)
-                flow = passing_flow(law, free, wave, offers, accepts)
-                share = load(work, (at.FACE + 2 * k, gives + i)) * per_sum
-                held = load(planes, (at.DENSITY + k, cell + giver))
-                sent = smaller(smaller(ratio * flow, room) * share, held)
-                flux = where(sent < at.NEGLIGIBLE, 0.0, sign * sent)
-                store(work, (at.FLUX + 2 * k, line.here + i), flux)
+        if sloped:
+            r_behind = r_ahead = at_face = zeros()
+            for k in range(classes):
+                r_behind = r_behind + size[k] * load(density, (k, row - dj, i - di))
+                r_ahead = r_ahead + size[k] * load(density, (k, row + dj, i + di))
+            r_rise = rise_to_face(r_behind, r, r_ahead)
+            # The classes' limited slopes need not add up to that of r. So r's own slope is carried
+            # at the fastest class's speed, and each class adds what its own speed makes different.
+            carried = way * heading[lane, lead] * ratio * speed((curves, lane, lead, i), r)
+            r_later = r - carried * r_rise
+            for k in range(classes):
+                own, behind = load(density, (k, row, i)), load(density, (k, row - dj, i - di))
+                rise = rise_to_face(behind, own, load(density, (k, row + dj, i + di)))
+                change = half_step((curves, lane, k, i), own, rise, r, r_rise)
+                change = change * (-way * heading[lane, k] * ratio)
+                face = larger(own + change + rise, 0.0)
+                r_later = r_later + size[k] * (change + carried * rise)
+                at_face = at_face + size[k] * face
+                store(work, (FACES, 0, k, START), face)
+            r_out, r_in = larger(r_later + r_rise, 0.0), smaller(r_later - r_rise, 1.0)
+
+        per_face, room = 1.0 / larger(at_face, TINY), room_share * larger(FULL - r, 0.0)
+        for k in range(classes):
+            if way * heading[lane, k] > 0:
+                curve = curves, lane, k, i
+                demand, supply = demand_and_supply(curve, r, r_out, r_in, load(kept, (i,)))
+                share = load(work, (FACES, 0, k, START)) * per_face
+                offer = smaller(ratio * demand * share, load(density, (k, row, i)))
+                store(work, (SHARE, slot, k, i), share)
+                store(work, (OFFER, slot, k, i), offer)
+                store(work, (ACCEPT, slot, k, i), smaller(ratio * supply, room))
 
 
-def class_fluxes(planes: Floats, work: Floats, axis: Axis, line: Line, sloped: bool) -> None:
+@helper
+def upwind_fluxes(cells: Cells, axis: Axis, work: Floats, line: Line) -> None:
     """The density that each class carries over the low face of each cell of `line`."""
-    if sloped:
-        predicted_faces(planes, work, axis, line)
-    else:
-        flat_faces(planes, work, axis, line)
-    for sign in (1.0, -1.0):
-        if axis.forward_room > 0 if sign > 0 else axis.forward_room < 1:
-            upwind_fluxes(planes, work, axis, line, sign)
+    row, first, end, dj, di, slot, before, _ = line
+    closed, lane, lane_before = cells.closed, cells.lane[row], cells.lane[row - dj]
+    for k in range(len(cells.size)):
+        heading = axis.heading[lane, k]
+        low, high = (before, lane_before, di), (slot, lane, 0)
+        (gives, giver_lane, back), (takes, taker_lane, on) = (
+            (low, high) if heading > 0 else (high, low)
+        )
+        for i in range(first, end, PACK):
+            accepted = load(work, (ACCEPT, takes, k, i - on)) * load(
+                work, (SHARE, gives, k, i - back)
+            )
+            flux = smaller(load(work, (OFFER, gives, k, i - back)), accepted)
+            flux = sent(
+                flux, load(closed, (giver_lane, k, i - back)), load(closed, (taker_lane, k, i - on))
+            )
+            store(work, (FLUX, slot, k, i), heading * flux)

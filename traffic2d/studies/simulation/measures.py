@@ -6,15 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from traffic2d.arrays import Floats
-from traffic2d.model.pointwise import TINY
 from traffic2d.scenario.problem import Problem
+from traffic2d.solver.gauge import Gauge
 
 if TYPE_CHECKING:
     from traffic2d.solver.solver import Solver
-
-QUEUE_SPEED = 0.45
-"""Traffic slower than this share of its free speed is a queue. Under Greenshields' law a road at
-capacity runs at one half, and must not count."""
 
 _LONGEST_GAP = 10.0  # seconds between observations
 _MOST_OBSERVATIONS = 20_000
@@ -22,15 +18,18 @@ _MAP_CELLS = 500  # of the speed diagram, each way
 
 
 class Measures:
-    """`series` has one row for each of `times`; all its counts are sums since the start."""
+    """The solver reads `gauges` as it runs, and `collect` then makes `series` of its logs.
 
-    def __init__(self, problem: Problem) -> None:
+    `series` has one row for each of `times`; all its counts are sums since the start.
+    """
+
+    def __init__(self, problem: Problem, density: Floats) -> None:
         scenario, grid, controls = problem.scenario, problem.grid, problem.controls
         periods = scenario.time.end / scenario.period
         per_period = max(4, math.ceil(min(scenario.period, scenario.time.end) / _LONGEST_GAP))
         per_period = max(1, min(per_period, int(_MOST_OBSERVATIONS / periods)))
-        self.times = scenario.times_every(scenario.period / per_period)
-        count = len(self.times)
+        self.times = times = scenario.times_every(scenario.period / per_period)
+        count = len(times)
         self.period_rows = np.unique(np.r_[0:count:per_period, count - 1])
         self.map_rows = np.unique(np.r_[0 : count : math.ceil(count / _MAP_CELLS), count - 1])
         self.map_faces = np.unique(np.r_[0 : grid.nx : math.ceil(grid.nx / _MAP_CELLS), grid.nx])
@@ -43,53 +42,43 @@ class Measures:
         self._sections = np.unique([0, grid.nx, *self._on_faces, *self._off_faces])
         self._at_entrance = np.array([source.x is None for source in controls.sources], bool)
 
-        classes = len(problem.model.classes)
-        by_section = count, len(self._sections) - 1, classes
-        by_detector = len(self.period_rows), classes, grid.road.lanes, len(self.detector_faces)
-        by_place = len(self.map_rows), len(self.map_faces) - 1
-        shapes = {
-            **dict.fromkeys(("on_road", "waiting", "arrived", "admitted"), (count, classes)),
-            **dict.fromkeys(("section_in", "section_out"), by_section),
-            **dict.fromkeys(("detector_count", "detector_seconds"), by_detector),
-            **dict.fromkeys(("map_metres", "map_seconds"), by_place),
-            "section_initial": by_section[1:],
-            "queue_length": (count,),
+        each_period, map_times = times[self.period_rows], times[self.map_rows]
+        map_cells = self.map_faces[:-1], np.diff(self.map_faces)
+        self.gauges = {
+            **{key: Gauge(key, times) for key in ("on_road", "waiting", "joined", "turned_off")},
+            "queue": Gauge("queue", times),
+            "through": Gauge("passed", times, self._sections, by_lane=False),
+            "detector_count": Gauge("passed", each_period, self.detector_faces),
+            "detector_seconds": Gauge("held", each_period, self.detector_faces - 1),
+            "map_metres": Gauge("metres", map_times, *map_cells, by_lane=False),
+            "map_seconds": Gauge("held", map_times, *map_cells, by_lane=False),
         }
-        self.series = {key: np.zeros(shape) for key, shape in shapes.items()}
+        by_column = density.sum(axis=1).T * grid.cell_area
+        self.series = {"section_initial": np.add.reduceat(by_column, self._sections[:-1])}
 
-    def observe(self, solver: "Solver") -> None:
-        """Take down the solver's state, if its time is one of `times`."""
-        n = int(np.searchsorted(self.times, solver.time))
-        if self.times[n] != solver.time:
-            return
-        series, totals, grid = self.series, solver.totals, solver.grid
-        passed, held = totals["passed"], totals["held"]
-        series["on_road"][n], series["waiting"][n] = solver.vehicles, solver.queues.sum(axis=0)
-        series["queue_length"][n] = queue_length(solver)
-        admitted = totals["joined"][self._at_entrance].sum(axis=0) + passed[:, :, 0].sum(axis=1)
-        series["admitted"][n] = admitted
-        series["arrived"][n] = admitted + solver.queues[self._at_entrance].sum(axis=0)
-
-        if n == 0:
-            by_column = solver.live_density.sum(axis=1).T * grid.cell_area
-            series["section_initial"][:] = np.add.reduceat(by_column, self._sections[:-1])
-        through = passed[:, :, self._sections].sum(axis=1).T
-        series["section_in"][n], series["section_out"][n] = through[:-1], through[1:]
+    def collect(self, solver: "Solver") -> None:
+        logs, entrance = solver.logs, self._at_entrance
+        through = logs["through"].swapaxes(1, 2)
+        admitted = logs["joined"][:, entrance].sum(axis=1) + through[:, 0]
+        section_in = through[:, :-1].copy()
         for faces, counts in (
-            (self._on_faces, totals["joined"]),
-            (self._off_faces, -totals["turned_off"]),
+            (self._on_faces, logs["joined"]),
+            (self._off_faces, -logs["turned_off"]),
         ):
-            np.add.at(series["section_in"][n], np.searchsorted(self._sections, faces), counts)
-
-        for row in np.flatnonzero(self.period_rows == n):
-            series["detector_count"][row] = passed[:, :, self.detector_faces]
-            series["detector_seconds"][row] = held[:, :, self.detector_faces - 1]
-        for row in np.flatnonzero(self.map_rows == n):
-            moving = [k for k, c in enumerate(solver.model.classes) if c.vx]
-            metres = cell_metres(solver)[moving].sum(axis=(0, 1))
-            seconds = held[moving].sum(axis=(0, 1))
-            series["map_metres"][row] = np.add.reduceat(metres, self.map_faces[:-1])
-            series["map_seconds"][row] = np.add.reduceat(seconds, self.map_faces[:-1])
+            places = np.searchsorted(self._sections, faces)
+            np.add.at(section_in.swapaxes(0, 1), places, counts.swapaxes(0, 1))
+        moving = [k for k, c in enumerate(solver.model.classes) if c.vx]
+        self.series |= {
+            "on_road": logs["on_road"],
+            "waiting": logs["waiting"].sum(axis=1),
+            "queue_length": logs["queue"][:, 0],
+            "admitted": admitted,
+            "arrived": admitted + logs["waiting"][:, entrance].sum(axis=1),
+            "section_in": section_in,
+            "section_out": through[:, 1:],
+            **{key: logs[key] for key in ("detector_count", "detector_seconds")},
+            **{key: logs[key][:, moving].sum(axis=1) for key in ("map_metres", "map_seconds")},
+        }
 
 
 def cell_metres(solver: "Solver") -> Floats:
@@ -99,16 +88,3 @@ def cell_metres(solver: "Solver") -> Floats:
     metres = np.where(forward, passed[:, :, 1:], passed[:, :, :-1])
     metres *= np.where(forward, solver.grid.dx, -solver.grid.dx)
     return metres
-
-
-def queue_length(solver: "Solver") -> float:
-    """The metres of road on which the mean vehicle is slower than `QUEUE_SPEED` allows."""
-    model, grid, density = solver.model, solver.grid, solver.live_density
-    free_speeds = np.abs(model.lane_speeds(grid.road.lanes))[grid.row_lanes]
-    occupancy, margin = model.occupancy(density), np.zeros(grid.nx)
-    for k in np.flatnonzero(free_speeds.any(axis=0)):
-        free = np.minimum(free_speeds[:, k, None], solver.speed_limit)
-        share = model.curve(free).speed(occupancy) / np.maximum(free, TINY)
-        margin += np.einsum("ji,ji->i", density[k], np.where(free > 0, share - QUEUE_SPEED, 0))
-    # A trace of cars inside a standing truck is slow, but it is no queue.
-    return float(np.count_nonzero(margin < -1e-3 * model.jam_density * grid.ny) * grid.dx)

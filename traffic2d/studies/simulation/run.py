@@ -36,6 +36,7 @@ class Run:
 
         scenario = problem.scenario
         self.problem = problem
+        self.measures = Measures(problem, density) if scenario.is_study else None
         self.solver: Solver = Solver(
             problem.model,
             problem.grid,
@@ -45,8 +46,8 @@ class Run:
             controls=problem.controls,
             tally=True,
             threads=threads,
+            gauges=self.measures.gauges if self.measures else None,
         )
-        self.measures = Measures(problem) if scenario.is_study else None
         self._longest = problem.time_step * max(_WORK_BETWEEN_STOPS // density.size, 50)
         self._observed = 0
 
@@ -60,23 +61,23 @@ class Run:
         ]
         times = np.unique(np.concatenate([times, *pauses]))
         save = np.isin(times, saved)
+        # The solver meets the times of its gauges by itself.
+        pause = np.diff(times // self._longest, prepend=0) > 0
+        by_itself = np.isin(times, self.measures.times if self.measures else ()) & ~(save | pause)
+        times, save = times[~by_itself], save[~by_itself]
         for n in range(self._observed, len(times)):
             start, share = solver.time / times[-1], (times[n] - solver.time) / times[-1]
             solver.advance_to(times[n], lambda done: progress(start + share * done))  # noqa: B023
-            if self.measures:
-                self.measures.observe(solver)
             self._observed = n + 1
             yield bool(save[n])
+        if self.measures:
+            self.measures.collect(solver)
 
     def snapshot(self) -> dict[str, Any]:
-        series = self.measures.series if self.measures else {}
-        measured = {f"measures.{key}": array for key, array in series.items()}
-        return self.solver.snapshot() | measured | {"observed": self._observed}
+        return self.solver.snapshot() | {"observed": self._observed}
 
     def restore(self, snapshot: Any) -> None:
         self.solver.restore(snapshot)
-        for key, array in self.measures.series.items() if self.measures else ():
-            array[...] = snapshot[f"measures.{key}"]
         self._observed = int(snapshot["observed"])
 
 

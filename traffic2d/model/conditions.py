@@ -1,0 +1,157 @@
+"""The road as it is at one time, lane by lane and column by column."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from traffic2d.arrays import Bools, Floats
+from traffic2d.model.controls import Controls
+from traffic2d.model.pointwise import TINY
+from traffic2d.model.road import Grid
+from traffic2d.model.speed_laws import Curve, law_named
+from traffic2d.model.traffic import Model
+
+
+class Obstacle(NamedTuple):
+    """Lanes that some classes must leave: a closure, a ban, or lanes that a section lacks."""
+
+    lanes: Bools
+    classes: Bools
+    columns: slice
+    warning: float
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """Arrays are (lanes, classes, nx), or broadcast to that.
+
+    Without a `time` this is the road as built: its sections, but no closure, ban or limit.
+    """
+
+    model: Model
+    grid: Grid
+    controls: Controls
+    time: float | None = None
+
+    @cached_property
+    def acting(self) -> Controls:
+        """The closures, limits and bans that hold, and the sections."""
+
+        def now(items: tuple) -> tuple:
+            return tuple(i for i in items if self.time is not None and i.acts_at(self.time))
+
+        return Controls(
+            closures=now(self.controls.closures),
+            speed_limits=now(self.controls.speed_limits),
+            lane_bans=now(self.controls.lane_bans),
+            sections=self.controls.sections,
+        )
+
+    @cached_property
+    def exists(self) -> Bools:
+        """(lanes, nx)."""
+        exists = np.ones((self.grid.road.lanes, self.grid.nx), dtype=bool)
+        for section in self.controls.sections:
+            exists[:, self.grid.columns_in(section.x)] = self._lanes(section.lanes)[:, None]
+        return exists
+
+    @cached_property
+    def closed(self) -> Bools:
+        """Where a class may not enter."""
+        closed = np.zeros(self.velocity.shape, dtype=bool)
+        for lanes, classes, columns, _ in self.obstacles():
+            closed[:, :, columns] |= (lanes[:, None] & classes)[:, :, None]
+        return closed
+
+    @cached_property
+    def is_open(self) -> Bools:
+        """(lanes, nx): whether any class may enter."""
+        return np.asarray(~self.closed.all(axis=1))
+
+    @cached_property
+    def velocity(self) -> Floats:
+        """The free velocity along the road, with its sign, before any limit."""
+        by_lane = self.model.lane_speeds(self.grid.road.lanes)
+        velocity = np.repeat(by_lane[:, :, None], self.grid.nx, axis=2)
+        for section in self.controls.sections:
+            for k, speeds in enumerate(section.speeds):
+                if speeds:
+                    velocity[:, k, self.grid.columns_in(section.x)] = np.array(speeds)[:, None]
+        return velocity
+
+    @cached_property
+    def limit(self) -> Floats:
+        limit = np.full(self.velocity.shape, np.inf)
+        for item in self.acting.speed_limits:
+            applies = self._lanes(item.lanes)[:, None] & self._classes(item.classes)
+            own = limit[:, :, self.grid.columns_in(item.x)]
+            np.minimum(own, item.speed, out=own, where=applies[:, :, None])
+        return limit
+
+    @cached_property
+    def wave(self) -> Floats:
+        """A section gets its capacity from its wave speed; jam density is the same everywhere."""
+        model, law = self.model, law_named(self.model.speed_law)
+        fastest = np.abs(self.velocity).max(axis=1, keepdims=True)
+        wave = np.full(fastest.shape, model.wave_speed if law.has_wave else 0.0)
+        capacity = np.full(self.grid.nx, np.nan)
+        for section in self.controls.sections:
+            if section.capacity is not None:
+                capacity[self.grid.columns_in(section.x)] = section.capacity
+        if (given := ~np.isnan(capacity)).any():
+            flow = capacity[given] / self.lane_jam
+            wave[:, :, given] = law.wave_for(flow, fastest[:, :, given], model.critical_speed)
+        return wave
+
+    @cached_property
+    def curve(self) -> Curve:
+        """The law along the road."""
+        free = np.minimum(np.abs(self.velocity), self.limit)
+        return law_named(self.model.speed_law).of(free, self.wave, self.model.critical_speed)
+
+    @cached_property
+    def lateral_curve(self) -> Curve:
+        """The law across it. Congestion slows both components of a velocity by the same factor."""
+        vy, scale = np.abs([c.vy for c in self.model.classes])[:, None], self.sideways[:, None]
+        return law_named(self.model.speed_law).of(
+            np.minimum(vy, self.limit), scale * self.wave, scale * self.model.critical_speed
+        )
+
+    @cached_property
+    def sideways(self) -> Floats:
+        """(classes,): |vy| over |vx|, at most 1."""
+        vy = np.abs([c.vy for c in self.model.classes])
+        return vy / np.maximum(np.abs(self.velocity).max(axis=(0, 2)), vy + TINY)
+
+    @property
+    def lane_jam(self) -> float:
+        """Cars per metre of one lane in a jam. It turns a flow r·u into cars a second."""
+        return self.model.jam_density * self.grid.road.lane_width
+
+    @cached_property
+    def capacity(self) -> Floats:
+        """(nx,): cars a second in all open lanes, each filled with the class that suits it best."""
+        by_lane = (self.curve.capacity * ~self.closed).max(axis=1)
+        return self.lane_jam * by_lane.sum(axis=0)
+
+    def obstacles(self) -> Iterator[Obstacle]:
+        everyone, columns_in = self._classes(()), self.grid.columns_in
+        for closure in self.acting.closures:
+            if not closure.shoulder:
+                lanes = self._lanes(closure.lanes)
+                yield Obstacle(lanes, everyone, columns_in(closure.x), closure.warning)
+        for ban in self.acting.lane_bans:
+            lanes, classes = self._lanes(ban.lanes), self._classes(ban.classes)
+            yield Obstacle(lanes, classes, columns_in(ban.x), ban.warning)
+        for section in self.controls.sections:
+            if (lacking := ~self._lanes(section.lanes)).any():
+                yield Obstacle(lacking, everyone, columns_in(section.x), section.warning)
+
+    def _lanes(self, numbers: tuple[int, ...]) -> Bools:
+        return np.array([not numbers or n + 1 in numbers for n in range(self.grid.road.lanes)])
+
+    def _classes(self, indices: tuple[int, ...]) -> Bools:
+        return np.array([not indices or k in indices for k in range(len(self.model.classes))])

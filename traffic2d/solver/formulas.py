@@ -1,0 +1,176 @@
+"""`@formula`: pointwise physics, written once for NumPy and compiled into the kernels.
+
+A formula is not handed to numba. It is run once on `Wire`s, and each operation on those emits its
+instruction. That costs next to no time to compile, and lets a formula call a speed law's methods.
+
+- It works on packs if any argument is a pack, and else on plain numbers.
+- For a parameter of type `Curve`, a kernel passes `(curves, lane, class, column)`. The formula is
+  emitted once for each of `LAWS`, and `curves.law` picks one as the kernel runs.
+
+No fast-math is used: packs vectorise without it, and reordered sums would break the bounds.
+"""
+
+import functools
+import inspect
+import operator
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any, get_args
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.typing import templates
+from numba.extending import lower_builtin, type_callable
+
+from traffic2d.model import pointwise
+from traffic2d.model.speed_laws import LAWS, Curve
+from traffic2d.solver.layout import PACK, Curves
+from traffic2d.solver.packs import PACK_TYPE, VECTOR, PackType, address, as_vector, load
+
+_PARAMETERS = range(len(fields(Curve)))
+# These let a minimum be one instruction, and 0·x be 0. They change no finite result, and a NaN
+# lives on in its own cell, since sums do not have them.
+_LOOSE = "nnan", "nsz"
+
+
+def _operation(emit: Callable[..., Any], swapped: bool = False) -> Any:
+    def method(self: "Wire", other: Any) -> "Wire":
+        pair = self.value, self.plain(other)
+        return Wire(self.builder, emit(self.builder, *(pair[::-1] if swapped else pair)))
+
+    return method
+
+
+def _times(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fmul(a, b, flags=_LOOSE)
+
+
+def _choose(builder: Any, comparison: str, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(comparison, a, b, flags=_LOOSE), a, b, flags=_LOOSE)
+
+
+class Wire:
+    """A value of the kernel that is being compiled."""
+
+    def __init__(self, builder: Any, value: Any) -> None:
+        self.builder, self.value = builder, value
+
+    def plain(self, other: Any) -> Any:
+        """The instruction behind `other`, or a constant as wide as this wire."""
+        if isinstance(other, Wire):
+            return other.value
+        if isinstance(self.value.type, ir.VectorType):
+            return ir.Constant(VECTOR, [float(other)] * PACK)
+        return ir.DoubleType()(float(other))
+
+    __add__, __radd__ = (_operation(ir.IRBuilder.fadd, swapped) for swapped in (False, True))
+    __sub__, __rsub__ = (_operation(ir.IRBuilder.fsub, swapped) for swapped in (False, True))
+    __mul__, __rmul__ = (_operation(_times, swapped) for swapped in (False, True))
+    __truediv__, __rtruediv__ = (_operation(ir.IRBuilder.fdiv, s) for s in (False, True))
+    __lt__ = _operation(lambda builder, a, b: builder.fcmp_ordered("<", a, b))
+    __gt__ = _operation(lambda builder, a, b: builder.fcmp_ordered(">", a, b))
+
+    def __neg__(self) -> "Wire":
+        return Wire(self.builder, self.builder.fneg(self.value))
+
+    def __bool__(self) -> bool:
+        raise TypeError("a formula cannot branch on a value; use `where`")
+
+    def __array_ufunc__(self, function: Any, _: str, *pair: Any) -> "Wire":
+        comparison = {np.minimum: "<", np.maximum: ">"}[function]
+        return Wire(self.builder, _choose(self.builder, comparison, *map(self.plain, pair)))
+
+    def __array_function__(self, function: Any, _: Any, args: Any, __: Any) -> "Wire":
+        if function is not np.where:
+            return NotImplemented
+        return Wire(self.builder, self.builder.select(*map(self.plain, args)))
+
+
+def formula(function: Callable[..., Any]) -> Callable[..., Any]:
+    declared = inspect.signature(function)
+    is_curve = [parameter.annotation is Curve for parameter in declared.parameters.values()]
+    returned = declared.return_annotation
+    outputs = len(get_args(returned)) if getattr(returned, "__origin__", None) is tuple else 0
+
+    @functools.wraps(function)
+    def with_jit_off(*args: Any) -> Any:
+        def curve(curves: Curves, *place: int) -> Curve:
+            on_packs = any(np.size(arg) > 1 for arg in args if type(arg) is not tuple)
+            read: Any = load if on_packs else operator.getitem
+            return LAWS[curves.law](*(read(curves.values, (n, *place)) for n in _PARAMETERS))
+
+        return function(*(curve(*a) if c else a for a, c in zip(args, is_curve, strict=True)))
+
+    class Typer(templates.AbstractTemplate):
+        key = with_jit_off
+
+        def generic(self, args: Any, _: Any) -> Any:
+            kind = PACK_TYPE if PACK_TYPE in args else types.float64
+            return templates.signature(types.UniTuple(kind, outputs) if outputs else kind, *args)
+
+    templates.infer_global(with_jit_off, types.Function(Typer))
+    lower_builtin(with_jit_off, types.VarArg(types.Any))(functools.partial(_emit, function))
+    return with_jit_off
+
+
+def _emit(function: Any, context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    on_packs = PACK_TYPE in signature.args
+
+    def wire(value: Any, kind: Any, law: type[Curve]) -> Any:
+        if isinstance(kind, types.BaseTuple):
+            return law(*(parameter(n, value, kind[0][1]) for n in _PARAMETERS))
+        if on_packs:
+            return Wire(builder, as_vector(context, builder, value, kind))
+        return Wire(builder, context.cast(builder, value, kind, types.float64))
+
+    def parameter(n: int, curve_at: Any, kind: Any) -> Wire:
+        curves, *place = cgutils.unpack_tuple(builder, curve_at)
+        index = [context.get_constant(types.intp, n), *place]
+        pointer = address(context, builder, kind, builder.extract_value(curves, 1), index)
+        if on_packs:
+            pointer = builder.bitcast(pointer, VECTOR.as_pointer())
+        return Wire(builder, builder.load(pointer, align=8))
+
+    def under(law: type[Curve]) -> Any:
+        result = function(*(wire(*pair, law) for pair in zip(args, signature.args, strict=True)))
+        if isinstance(result, tuple):
+            return cgutils.pack_array(builder, [part.value for part in result])
+        return result.value
+
+    curves = [
+        a for a, k in zip(args, signature.args, strict=True) if isinstance(k, types.BaseTuple)
+    ]
+    if not curves:
+        return under(Curve)
+    cases, after = [builder.append_basic_block() for _ in LAWS], builder.append_basic_block()
+    switch = builder.switch(builder.extract_value(curves[0], [0, 0]), cases[0])
+    results = []
+    for n, (law, case) in enumerate(zip(LAWS, cases, strict=True)):
+        switch.add_case(n, case)
+        builder.position_at_end(case)
+        results.append(under(law))
+        builder.branch(after)
+    builder.position_at_end(after)
+    chosen = builder.phi(results[0].type)
+    for result, case in zip(results, cases, strict=True):
+        chosen.add_incoming(result, case)
+    return chosen
+
+
+smaller, larger = formula(pointwise.smaller), formula(pointwise.larger)
+"""For kernels and formulas alike."""
+
+
+def _define(*operators: Any) -> None:
+    """Let a kernel apply these operators to packs; the first says what they all compute."""
+    for each in operators:
+        type_callable(each)(lambda _: lambda a, b: PACK_TYPE if PACK_TYPE in (a, b) else None)
+        for pair in ((PackType, PackType), (PackType, types.Number), (types.Number, PackType)):
+            lower_builtin(each, *pair)(functools.partial(_emit, operators[0]))
+
+
+_define(operator.add, operator.iadd)
+_define(operator.sub, operator.isub)
+_define(operator.mul)
+_define(operator.truediv)

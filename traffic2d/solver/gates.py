@@ -1,0 +1,65 @@
+"""Faces at which the whole cross-section has a capacity: a closure's site, and the road's exit."""
+
+from typing import NamedTuple
+
+from traffic2d.arrays import Floats, Ints
+from traffic2d.model.pointwise import TINY
+from traffic2d.model.speed_laws import Curve
+from traffic2d.solver.formulas import formula, larger, smaller
+from traffic2d.solver.jit import helper
+from traffic2d.solver.layout import X0, Y0, Axis, Cells
+from traffic2d.solver.packs import Pack
+from traffic2d.solver.upwind import sent
+
+
+class Gates(NamedTuple):
+    """The exit, if the road drains freely, comes first."""
+
+    faces: Ints  # [gate]: the column after it
+    capacity: Floats  # [gate]: a second
+    weight: Floats  # [gate, class]: how much of the capacity a veh/m² in one cell takes
+    passing: Floats  # [gate, class, row]: the most density that crosses in this sweep
+
+
+@formula
+def demand(curve: Curve, r: Pack, kept: Pack) -> Pack:
+    return smaller(curve.demand(r), kept * curve.capacity)
+
+
+@formula
+def supply(curve: Curve, r: Pack) -> Pack:
+    return curve.supply(r)
+
+
+@helper
+def occupancy(density: Floats, size: Floats, row: int, i: int) -> float:
+    r = 0.0
+    for k in range(len(size)):
+        r += size[k] * density[k, row, i]
+    return r
+
+
+@helper
+def open_gates(cells: Cells, along: Axis, gates: Gates, dt: float) -> None:
+    """Share each gate's capacity among the rows and classes, by what they would send without it."""
+    density, nx, ny, size, lanes, closed = cells
+    faces, capacity, weight, passing = gates
+    for gate in range(len(faces)):
+        i, total = faces[gate], TINY
+        for row in range(Y0, Y0 + ny):
+            lane = lanes[row]
+            r, r_next = occupancy(density, size, row, i - 1), occupancy(density, size, row, i)
+            for k in range(len(size)):
+                flow = demand((along.curves, lane, k, i - 1), r, along.kept[i - 1])
+                if i < X0 + nx:
+                    flow = smaller(flow, supply((along.curves, lane, k, i), r_next))
+                flux = dt / along.spacing * density[k, row, i - 1] * (flow / larger(r, TINY))
+                passing[gate, k, row] = flux = sent(
+                    flux, closed[lane, k, i - 1], closed[lane, k, i]
+                )
+                total += weight[gate, k] * flux
+        # Within the road a gate only caps the scheme's own flux, so it may allow more than this.
+        scale = smaller(dt * capacity[gate] / total, 2.0 if i < X0 + nx else 1.0)
+        for k in range(len(size)):
+            for row in range(Y0, Y0 + ny):
+                passing[gate, k, row] *= scale

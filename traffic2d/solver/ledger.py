@@ -1,0 +1,64 @@
+"""Every running sum of a run, as named parts of one array, so that a gauge can read any of them."""
+
+import math
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from traffic2d.arrays import Floats, Ints
+from traffic2d.solver.jit import helper
+from traffic2d.solver.layout import columns
+
+QUEUE, JOINED, WAITED = range(3)
+TURNED_OFF, SEEN = range(2)
+LENGTH, REACH, TAIL, SURVEYED = range(4)
+
+
+class Tallies(NamedTuple):
+    """In vehicles. A band is a lane, or on a large grid some of its rows: one thread tallies it."""
+
+    passed: Floats  # [class, band, column]: through the cell's low face
+    held: Floats  # [class, band, column]: × the seconds spent in the cell
+    band: Ints  # [row]; −1 for no tallies
+    area: float  # of a cell
+
+
+@helper
+def count(sums: Floats, a: int, b: int, c: int, amount: float) -> None:
+    """Add to `sums[a, b, c, 0]`. The element after it keeps what rounding lost (Kahan), so that
+    the account of vehicles is as good after a million steps as after one."""
+    amount += sums[a, b, c, 1]
+    total = sums[a, b, c, 0] + amount
+    sums[a, b, c, 1] = amount - (total - sums[a, b, c, 0])
+    sums[a, b, c, 0] = total
+
+
+class Ledger:
+    def __init__(
+        self, classes: int, bands: int, nx: int, ny: int, sources: int, ramps: int
+    ) -> None:
+        width = columns(nx).size
+        self._shapes = {
+            "passed": (classes, bands, width),
+            "held": (classes, bands, width),
+            "origin": (width,),
+            "crossed_x": (2, classes, ny, 2),
+            "crossed_y": (2, classes, nx, 2),
+            "sources": (3, sources, classes, 2),
+            "off_ramps": (2, ramps, classes, 2),
+            "survey": (4,),
+            "on_road": (classes,),
+        }
+        sizes = [math.prod(shape) for shape in self._shapes.values()]
+        self._starts = dict(zip(self._shapes, accumulate(sizes, initial=0), strict=False))
+        self.sums = columns(nx, math.ceil(sum(sizes) / width)).reshape(-1)
+
+    def __getitem__(self, name: str) -> Floats:
+        start, shape = self._starts[name], self._shapes[name]
+        return self.sums[start : start + math.prod(shape)].reshape(shape)
+
+    def places(self, name: str) -> Any:
+        """Where each element of a part is in `sums`."""
+        shape = self._shapes[name]
+        return self._starts[name] + np.arange(math.prod(shape)).reshape(shape)

@@ -1,0 +1,104 @@
+"""Where queues stand, what that does to capacity, and how far they reach.
+
+A cross-section is queued if its open rows, taken together, are past the critical density of the
+classes in it: that is, if waves there run backwards.
+"""
+
+from typing import NamedTuple
+
+from traffic2d.arrays import Floats, Ints
+from traffic2d.model.bottlenecks import QUEUE_MARGIN
+from traffic2d.model.pointwise import TINY, where
+from traffic2d.solver.formulas import formula, larger, smaller
+from traffic2d.solver.jit import helper
+from traffic2d.solver.layout import PACK, START, X0, Y0, Cells
+from traffic2d.solver.ledger import LENGTH, REACH, SURVEYED, TAIL
+from traffic2d.solver.packs import Pack, load, store, zeros
+
+TRACE = 2e-4
+"""A trace of cars inside a standing truck is slow, but it is no queue."""
+
+
+class Queues(NamedTuple):
+    weight: Floats  # [lane, column]: a row's share in the mean over the open rows
+    critical: Floats  # [class, column]: the mean critical occupancy; 0 for a class that stands
+    drop: Floats  # [column]
+    zones: Ints  # [bottleneck, 2]: the first and the last column that a queue breaks down together
+    head: Floats  # [column]: the face of the bottleneck that a queue there stands before
+    reach_rate: float  # the most columns a second that a queue moves upstream
+    mean: Floats  # [class, column]: the mean density over the open rows
+    busy: Floats  # [class, column]: the mean occupancy over the critical one, up to 1
+    queued: Floats  # [column]: 1 or 0
+    origin: Floats  # [column]: `head` where the queue that stands there began, or 0
+    survey: Floats  # LENGTH, REACH and TAIL in columns, and when they were SURVEYED
+    on_road: Floats  # [class]
+
+
+@formula
+def backwardness(occupancy: Pack, r: Pack, critical: Pack) -> Pack:
+    """A class's part in −d(flow)/dr, to scale: free and queued slopes are as 1 − r_c to r_c."""
+    return occupancy * where(r > (1 + QUEUE_MARGIN) * critical, critical, critical - 1.0)
+
+
+@formula
+def is_queue(backward: Pack) -> Pack:
+    return where(backward > TRACE, 1.0, 0.0)
+
+
+@helper
+def find_queues(cells: Cells, queues: Queues, kept: Floats) -> None:
+    """Set `busy` and `queued`, and take the capacity drop off `kept` wherever a queue stands."""
+    density, nx, ny, size, lanes, _ = cells
+    mean, queued = queues.mean, queues.queued
+    for i in range(START, X0 + nx, PACK):
+        r = backward = zeros()
+        for k in range(len(size)):
+            own = zeros()
+            for row in range(Y0, Y0 + ny):
+                own = own + load(queues.weight, (lanes[row], i)) * load(density, (k, row, i))
+            store(mean, (k, i), own)
+            r = r + size[k] * own
+        for k in range(len(size)):
+            critical = load(queues.critical, (k, i))
+            store(queues.busy, (k, i), smaller(r / larger(critical, TINY), 1.0))
+            backward = backward + backwardness(size[k] * load(mean, (k, i)), r, critical)
+        store(queued, (i,), is_queue(backward))
+        store(kept, (i,), 1.0 - load(queued, (i,)) * load(queues.drop, (i,)))
+    for zone in range(len(queues.zones)):
+        broken = 0.0
+        for i in range(queues.zones[zone, 0], queues.zones[zone, 1] + 1):
+            broken = larger(broken, queued[i])
+            kept[i] = smaller(kept[i], 1.0 - broken * queues.drop[i])
+    kept[X0 - 1] = kept[X0 + nx - 1] if queues.drop[X0 - 1] > 0 else 1.0
+
+
+@helper
+def survey(cells: Cells, queues: Queues, area: float, time: float) -> None:
+    """Count the vehicles and measure the queues that `find_queues` has found.
+
+    A queue keeps its origin when its head moves back, as it does once a closure has ended.
+    """
+    density, nx, ny, size, _, _ = cells
+    queued, origin, found = queues.queued, queues.origin, queues.survey
+    for k in range(len(size)):
+        total = 0.0
+        for row in range(Y0, Y0 + ny):
+            for i in range(X0, X0 + nx):
+                total += density[k, row, i]
+        queues.on_road[k] = area * total
+
+    moved = queues.reach_rate * (time - found[SURVEYED]) + 1.0
+    found[LENGTH], found[REACH], found[TAIL], found[SURVEYED] = 0.0, 0.0, nx, time
+    began = earlier = earlier_tail = 0.0
+    for i in range(X0 + nx - 1, X0 - 1, -1):
+        if origin[i] > 0:
+            earlier, earlier_tail = origin[i], i
+        if queued[i] > 0:
+            began = larger(
+                larger(began, queues.head[i]), earlier if earlier_tail - i <= moved else 0.0
+            )
+            found[LENGTH] += 1
+            found[REACH], found[TAIL] = larger(found[REACH], began - i), i - X0
+        else:
+            began = 0.0
+        origin[i] = began

@@ -1,0 +1,218 @@
+"""From a model, a grid and controls to the arrays that the kernel works on."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from traffic2d.arrays import Floats, Ints
+from traffic2d.model import drivers
+from traffic2d.model.bottlenecks import bottlenecks, drops, site_face, sites
+from traffic2d.model.conditions import Conditions
+from traffic2d.model.speed_laws import Curve, law_named
+from traffic2d.solver import layout as at
+from traffic2d.solver.gates import Gates
+from traffic2d.solver.lane_changing import Lanes
+from traffic2d.solver.layout import HALO, X0, Y0, Axis, Cells, Curves, columns, padded
+from traffic2d.solver.ledger import Ledger, Tallies
+from traffic2d.solver.queues import Queues
+from traffic2d.solver.schedule import Timetable
+from traffic2d.solver.setup import SCHEMES, Boundary, Motion, Scheme, motions
+from traffic2d.solver.steps import System
+from traffic2d.solver.terminals import ENTRANCE, OffRamps, Sources
+
+_EDGES = {"open": at.OPEN, "wall": at.WALL, "periodic": at.PERIODIC}
+
+
+class Builder:
+    """Makes the `System` for the `road` of one time. The state and the ledger outlive it."""
+
+    def __init__(
+        self, road: Conditions, scheme: Scheme, boundary: Boundary, ledger: Ledger
+    ) -> None:
+        self.road, self.model, self.grid, self.controls = road, road.model, road.grid, road.controls
+        self.scheme, self.boundary, self.ledger = scheme, boundary, ledger
+        self.periodic, self.classes = boundary.x == "periodic", len(road.model.classes)
+        self.drains = (
+            bool(self.controls.sources or self.controls.exit_caps) and boundary.x == "open"
+        )
+        self.appeal = drivers.appeal(road, self.periodic)
+        chooses = any(vehicle.lane_shares for vehicle in road.model.classes)
+        self.shares = drivers.usual_shares(road) if chooses else None
+
+    def system(self, density: Floats, band: Ints, timetable: Timetable) -> System:
+        grid, ledger, ramps = self.grid, self.ledger, self.controls.off_ramps
+        along, across = self._axes()
+        faces = np.array([X0 + grid.inner_face_at(ramp.x) for ramp in ramps], dtype=np.int64)
+        return System(
+            self._cells(density),
+            along,
+            across,
+            self._lanes(),
+            self._queues(),
+            self._gates(),
+            timetable.exit_capacity if self.drains else np.empty(0),
+            self._sources(timetable),
+            OffRamps(faces, timetable.shares, ledger["off_ramps"]),
+            Tallies(ledger["passed"], ledger["held"], band, grid.cell_area),
+            self.model.capacity_drop > 0 or self.shares is not None,
+        )
+
+    def _with_sides(self, by_lane: Floats, axis: int = 0) -> Floats:
+        """Open sides have a lane each for their ghosts, since a closure does not go on there."""
+        lanes = self.grid.road.lanes
+        return by_lane.take([*range(lanes), 0, -1], axis) if self.boundary.y == "open" else by_lane
+
+    def _by_row(self, values: Floats) -> Floats:
+        """(..., ny) with room for the ghost rows."""
+        rows = np.zeros((*values.shape[:-1], self.grid.ny + 2 * HALO))
+        rows[..., Y0:-HALO] = values
+        return rows
+
+    def _cells(self, density: Floats) -> Cells:
+        grid, lanes = self.grid, self.grid.road.lanes
+        mode: Any = "wrap" if self.boundary.y == "periodic" else "clip"
+        lane = grid.row_lanes.take(np.arange(-HALO, grid.ny + HALO), mode=mode)
+        closed = self._with_sides(self.road.closed.astype(float))
+        if self.boundary.y == "open":
+            lane[:Y0], lane[-HALO:], closed[lanes:] = lanes, lanes + 1, 0
+        closed = padded(closed, self.periodic or None)
+        return Cells(density, grid.nx, grid.ny, self.model.footprints, lane, closed)
+
+    def _curves(self, curve: Curve) -> Curves:
+        values = np.array(np.broadcast_arrays(*(getattr(curve, f.name) for f in fields(Curve))))
+        return Curves(self.model.law, padded(self._with_sides(values, 1), self.periodic))
+
+    def _axes(self) -> tuple[Axis, Axis]:
+        road, grid, boundary = self.road, self.grid, self.boundary
+        # The entrance takes the place of an open end, which to the sweep is then a wall.
+        has_entrance = self.drains and any(source.x is None for source in self.controls.sources)
+        ends = at.WALL if has_entrance else _EDGES[boundary.x], _EDGES[boundary.x]
+        x, y = motions(road)
+        along = self._axis(x, road.curve, grid.dx, ends, self.ledger["crossed_x"])
+        if not y.velocity.any():
+            return along, along  # there is no sweep along y
+        sides = (_EDGES[boundary.y],) * 2
+        return along, self._axis(y, road.lateral_curve, grid.dy, sides, self.ledger["crossed_y"])
+
+    def _axis(
+        self, motion: Motion, curve: Curve, spacing: float, edges: tuple[int, ...], crossed: Floats
+    ) -> Axis:
+        forward, backward = motion.fastest(1), motion.fastest(-1)
+        curves = envelope = self._curves(curve)
+        if self.scheme == "rusanov":
+            fastest = np.abs(motion.velocity).max(axis=1)[:, None, None] + np.zeros(self.grid.nx)
+            law = law_named(self.model.speed_law)
+            envelope = self._curves(law.of(fastest, motion.wave.max(), self.model.critical_speed))
+        # A class that stands goes with the others, whichever way that is.
+        against = (motion.velocity < 0) | ((motion.velocity == 0) & (backward > 0) & (forward == 0))
+        return Axis(
+            scheme=SCHEMES.index(self.scheme),
+            spacing=float(spacing),
+            curves=curves,
+            envelope=envelope,
+            heading=np.ascontiguousarray(self._with_sides(np.where(against, -1.0, 1.0))),
+            lead=int(np.abs(motion.velocity).max(axis=0).argmax()),
+            forward_room=forward / (forward + backward) if backward else 1.0,
+            kept=columns(self.grid.nx) + 1,
+            edges=(edges[0], edges[1]),
+            crossed=crossed,
+        )
+
+    def _lanes(self) -> Lanes:
+        grid, classes = self.grid, self.model.classes
+        free = np.array([not c.keeps_lane for c in classes]) & self.road.velocity.any(axis=(0, 2))
+        appeal = columns(grid.nx, self.classes, 1) + 1
+        if self.appeal is not None:
+            appeal = columns(grid.nx, self.classes, grid.ny + 2 * HALO)
+            appeal[:, Y0:-HALO, X0 : X0 + grid.nx] = self.appeal
+        pairs, pull = np.empty((0, 2), dtype=np.int64), np.empty((0, 0, 0, 0, 0))
+        if self.shares is not None:
+            pairs, pull = self._trade(self.shares)
+        return Lanes(
+            periodic=self.boundary.y == "periodic",
+            changers=np.flatnonzero(free),
+            content=drivers.content_speeds(self.road),
+            appeal=appeal,
+            choosers=np.flatnonzero(free & [bool(c.lane_shares) for c in classes]),
+            pairs=Y0 + pairs,
+            pull=pull,
+        )
+
+    def _trade(self, shares: Floats) -> tuple[Ints, Floats]:
+        """A row trades with its like in the next lane, and evenly with its neighbour in its own."""
+        grid, lane = self.grid, self.grid.row_lanes
+        per_lane = grid.ny // grid.road.lanes
+        between, within = np.arange(grid.ny - per_lane), np.flatnonzero(np.diff(lane) == 0)
+        pairs = np.column_stack([np.r_[between, within], np.r_[between + per_lane, within + 1]])
+        odds = np.full((2, len(pairs), self.classes, grid.nx), 0.5)
+        odds[:, : len(between)] = drivers.leftward_odds(self.road, shares)[:, lane[between]]
+        inviting = ~self.road.closed[lane]
+        if self.appeal is not None:
+            inviting &= self.appeal.swapaxes(0, 1) == 1
+        pull = np.array([(1 - odds) * inviting[pairs[:, 0]], odds * inviting[pairs[:, 1]]])
+        pull[:, 1] -= pull[:, 0]
+        return pairs, padded(pull.transpose(2, 3, 0, 1, 4))
+
+    def _queues(self) -> Queues:
+        road, grid, ledger = self.road, self.grid, self.ledger
+        rows = np.bincount(grid.row_lanes, minlength=grid.road.lanes)[:, None]
+        weight = road.is_open / np.maximum((rows * road.is_open).sum(axis=0), 1)
+        critical = np.einsum(
+            "li,lki->ki", rows * weight, road.curve.critical * (road.curve.free > 0)
+        )
+        head, places = np.arange(1.0, grid.nx + 1), bottlenecks(road)
+        for place in places:
+            before = head[place.zone[0] : place.face]
+            np.maximum(before, place.face, out=before)
+        return Queues(
+            weight=padded(weight),
+            critical=padded(critical),
+            drop=padded(drops(road), self.periodic or None),
+            zones=X0 + np.array([place.zone for place in places], dtype=np.int64).reshape(-1, 2),
+            head=padded(X0 + head),
+            reach_rate=float(road.wave.max() or road.curve.free.max()) / grid.dx,
+            mean=columns(grid.nx, self.classes),
+            busy=columns(grid.nx, self.classes),
+            queued=columns(grid.nx),
+            origin=ledger["origin"],
+            survey=ledger["survey"],
+            on_road=ledger["on_road"],
+        )
+
+    def _gates(self) -> Gates:
+        grid, pce = self.grid, [vehicle.pce for vehicle in self.model.classes]
+        gates = [(grid.nx, np.inf, False)] * self.drains
+        gates += [
+            (site_face(grid, c), c.capacity, c.in_cars) for c in sites(self.road) if grid.nx > 1
+        ]
+        faces, capacity, in_cars = np.array(gates, dtype=float).reshape(-1, 3).T
+        return Gates(
+            faces=X0 + faces.astype(np.int64),
+            capacity=capacity.copy(),
+            weight=grid.cell_area * np.where(in_cars[:, None], pce, 1.0),
+            passing=np.zeros((len(gates), self.classes, grid.ny + 2 * HALO)),
+        )
+
+    def _sources(self, timetable: Timetable) -> Sources:
+        grid, sources = self.grid, self.controls.sources
+        spans = [grid.columns_in(source.x) if source.x else slice(0, 1) for source in sources]
+        ends = np.array([(span.start, span.stop) for span in spans], dtype=np.int64).reshape(-1, 2)
+        feeds = np.array([grid.rows_in(s.lanes) for s in sources], dtype=float).reshape(-1, grid.ny)
+        preferred = np.zeros((2, self.classes, grid.ny))
+        if self.shares is not None:
+            preferred = (
+                self.shares[:, grid.row_lanes, :, 0].transpose(1, 2, 0) * grid.road.lanes / grid.ny
+            )
+        return Sources(
+            area=grid.cell_area,
+            columns=X0 + ends,
+            rows=self._by_row(np.array([feeds, np.maximum(feeds, self.model.lane_changing > 0)])),
+            capacity=np.array([source.capacity for source in sources], dtype=float),
+            priority=np.array([s.priority if s.x else ENTRANCE for s in sources], dtype=float),
+            demand=timetable.demand,
+            order=np.argsort(-self.model.footprints, kind="stable"),
+            preferred=self._by_row(preferred),
+            books=self.ledger["sources"],
+            offer=np.zeros((grid.ny + 2 * HALO, int(np.diff(ends).max(initial=1)))),
+        )
