@@ -14,10 +14,10 @@ from traffic2d.results.frames import RESULT, write_frames
 from traffic2d.results.result import Result
 from traffic2d.scenario.problem import Problem, prepare
 from traffic2d.scenario.scenario import Scenario
-from traffic2d.solver.setup import Boundary
 from traffic2d.studies.output.publish import publish
 from traffic2d.studies.simulation import tables
 from traffic2d.studies.simulation.checkpoint import Checkpoints
+from traffic2d.studies.simulation.engine import make_solver
 from traffic2d.studies.simulation.measures import Measures
 from traffic2d.studies.simulation.summary import summary_of
 
@@ -32,22 +32,10 @@ class Run:
     """A solver and its measures, taken through the times at which anything is observed."""
 
     def __init__(self, problem: Problem, density: Floats, threads: int | None) -> None:
-        from traffic2d.solver.solver import Solver  # numba is slow to import
-
-        scenario = problem.scenario
         self.problem = problem
-        self.measures = Measures(problem, density) if scenario.is_study else None
-        self.solver: Solver = Solver(
-            problem.model,
-            problem.grid,
-            density,
-            scheme=scenario.scheme.name,
-            boundary=Boundary(scenario.boundary.x, scenario.boundary.y),
-            controls=problem.controls,
-            tally=True,
-            threads=threads,
-            gauges=self.measures.gauges if self.measures else None,
-        )
+        self.measures = Measures(problem, density) if problem.scenario.is_study else None
+        gauges = self.measures.gauges if self.measures else None
+        self.solver = make_solver(problem, density, threads, gauges)
         self._longest = problem.time_step * max(_WORK_BETWEEN_STOPS // density.size, 50)
         self._observed = 0
 
