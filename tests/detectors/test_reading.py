@@ -42,6 +42,11 @@ def test_lanes_can_count_from_the_fast_lane_and_classes_can_merge(tmp_path):
     assert_allclose(data.speed[1, 0, :, 0], [40, 6 / (4 / 20 + 2 / 30)])
 
 
+def test_a_label_is_the_same_in_any_letter_case(tmp_path):
+    mixed = TABLE.replace("2,car,6", "2,Car.,6").replace("A,11,2024-03-06", "a,11,2024-03-06")
+    assert_allclose(read_text(tmp_path, mixed).count, read_text(tmp_path, TABLE).count)
+
+
 def test_coarser_intervals_make_up_for_missing_parts():
     data = data_of([[10, 30, np.nan, 5, np.nan, np.nan]], [[10, 30, np.nan, 20, np.nan, np.nan]])
     count, speed = data.coarsened(180).totals()
@@ -79,6 +84,7 @@ def test_periods_and_days(tmp_path, options, counts):
         ("4/3/24 23:00:00", "5/3/24 0:00:00"),
         ("2024-03-04T23:00:00+01:00", "2024-03-05T00:00:00+01:00"),
         ("04-Mar-2024 23:00", "05-Mar-2024"),
+        ("45355.958333333", "45356"),
         ("1709593200", "1709596800"),
     ],
 )

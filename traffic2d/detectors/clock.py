@@ -57,15 +57,17 @@ def _midnight(first: str, mark: str, second: str, third: str, *, order: DateOrde
         return None
 
 
-def date_order(texts: Iterable[str]) -> DateOrder | None:
+def date_order(texts: Iterable[str], usual: DateOrder | None = None) -> DateOrder | None:
     """Whether the day or the month comes first; None if both are as likely.
 
-    Of two orders that both give dates, the one in which they lie close together is right.
+    Of two orders that both give dates, `usual` is right; else the one that keeps them together.
     """
     dates = {found[0] for text in texts if (found := _DATE.match(text.lower().lstrip("' ")))}
     dmy, mdy = ([parse_moment(text, order) for text in dates] for order in ("dmy", "mdy"))
     if dmy == mdy or None in dmy or None in mdy:
         return "mdy" if mdy.count(None) < dmy.count(None) else "dmy"
+    if usual:
+        return usual
     by_day, by_month = ([moment.seconds for moment in way if moment] for way in (dmy, mdy))
     day_span, month_span = max(by_day) - min(by_day), max(by_month) - min(by_month)
     if max(day_span, month_span) <= 3 * min(day_span, month_span):

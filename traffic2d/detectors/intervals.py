@@ -47,6 +47,8 @@ def of_length(rows: pl.DataFrame, interval: float, report: Report) -> pl.DataFra
     if "duration" not in rows.columns:
         return rows
     odd = ((rows["duration"] / interval - 1).abs() > 0.02).fill_null(False)
+    if odd.all():
+        raise InputError(f"{report.name}: its intervals have no common length; check the times")
     if not odd.any():
         return rows.drop("duration")
     tell = report.warn if odd.sum() > len(rows) / 10 else report.say

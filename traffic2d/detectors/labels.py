@@ -1,19 +1,36 @@
-"""The data's vehicle labels to classes."""
+"""The data's labels: one spelling for each, and vehicle labels to classes."""
 
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
 from traffic2d.detectors.data import DetectorData, combine
+from traffic2d.detectors.formats.columns import labels, translated
 from traffic2d.errors import InputError, suggest
-from traffic2d.recordings.report import listing, quoted
+from traffic2d.recordings.report import Report, listing, quoted
 
 _USUAL = {
     "car": ("car", "cars", "van", "motorcycle", "light", "pkw"),
     "truck": ("truck", "trucks", "bus", "lorry", "hgv", "heavy", "lkw"),
 }
-_CLASS_OF = {label: name for name, labels in _USUAL.items() for label in labels}
+_CLASS_OF = {label: name for name, usual in _USUAL.items() for label in usual}
+
+
+def spelled_alike(cells: pl.Series, report: Report) -> pl.Series:
+    """Labels that differ only in letter case, a full stop or Unicode's forms, as the first one."""
+    first: dict[str, str] = {}
+    meant = {
+        text: first.setdefault(unicodedata.normalize("NFKC", text).casefold().rstrip("."), text)
+        for text in labels(cells)
+    }
+    others = [f"{quoted(text)} for {quoted(name)}" for text, name in meant.items() if text != name]
+    if not others:
+        return cells
+    report.say(f"Took {listing(others)}.")
+    return translated(cells, meant, pl.Categorical).alias(cells.name)
 
 
 def with_classes(data: DetectorData, class_map: Mapping[str, str]) -> DetectorData:

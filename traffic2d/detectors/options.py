@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date, time
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -87,3 +87,10 @@ class DetectorSettings(DetectorOptions):
     """What the settings of every study of detector data start from."""
 
     dataset: InputPath
+
+    @classmethod
+    def from_settings(cls, settings: Settings) -> Self:
+        """From the settings for a recording, whose dataset turns out to be detector data."""
+        table = settings.to_table()
+        given = {key: table[key] for key in settings.model_fields_set & table.keys()}
+        return cls.parse(given, f"{given['dataset']} is detector data")

@@ -14,7 +14,7 @@ from traffic2d.detectors.direction import SURE, rising_score
 from traffic2d.detectors.formats import READERS, sumo
 from traffic2d.detectors.formats.raw import RawDetectors
 from traffic2d.detectors.grid import on_grid
-from traffic2d.detectors.labels import with_classes
+from traffic2d.detectors.labels import spelled_alike, with_classes
 from traffic2d.detectors.options import ROLES, DetectorOptions
 from traffic2d.detectors.periods import select_period
 from traffic2d.detectors.stations import choose_stations
@@ -46,6 +46,7 @@ def read_detectors(
     data = data.heading(_direction(data, options.direction, stated, ends_only))
     data = select_period(data, options.t_range, options.days)
     report.say(_extent(data))
+    report.say(_contents(data))
     return data
 
 
@@ -105,6 +106,8 @@ def _read_rows(path: Path, options: DetectorOptions, report: Report) -> RawDetec
         rows = rows.drop_nulls(["station", "time"])
     if rows.is_empty():
         raise InputError(f"{path}: no row has a station and a time; check the export")
+    named = {"station", "class"} & set(rows.columns)
+    rows = rows.with_columns(spelled_alike(rows[column], report) for column in sorted(named))
     files = f"{plural(len(found), 'file')} in " if len(found) > 1 else ""
     report.lines.insert(
         0, f"Read {plural(len(rows), 'reading')} of {files}{path} as {reader.TITLE}."
@@ -164,4 +167,15 @@ def _extent(data: DetectorData) -> str:
         f"{show_duration(data.interval)} from {data.show_time(data.start[0])} to "
         f"{data.show_time(data.start[-1] + data.interval)} (--t-range)"
         + (f", on {days} days (--days)." if days > 1 else ".")
+    )
+
+
+def _contents(data: DetectorData) -> str:
+    widths = sorted({len(station.lanes) for station in data.stations} - {0})
+    lanes = " to ".join(map(str, sorted({*widths[:1], *widths[-1:]}))) or "unknown (--lanes)"
+    missing = np.isnan(data.count if np.isfinite(data.count).any() else data.speed).any(axis=(2, 3))
+    return (
+        f"Lanes: {lanes}{'' if data.by_lane else ', counted together'}. "
+        f"Classes: {listing(data.classes) or 'counted together'}."
+        + (f" Missing: {missing.sum():,} of {missing.size:,} intervals." if missing.any() else "")
     )

@@ -8,7 +8,6 @@ average finds the traffic, the more the second counts.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.signal import lfilter
 
 from traffic2d.arrays import Floats
 from traffic2d.units import KMH
@@ -16,6 +15,8 @@ from traffic2d.units import KMH
 FREE_WAVE, QUEUE_WAVE = 70 * KMH, -15 * KMH
 CROSSOVER, CROSSOVER_WIDTH = 60 * KMH, 20 * KMH
 TAU = 66.0
+_NEGLIGIBLE = 1e-6
+"""A station whose weight is less than this share of the nearest one's is passed over."""
 
 
 def adaptive_smoothing(
@@ -36,31 +37,38 @@ def adaptive_smoothing(
     sigma = sigma or max(float(np.ptp(stations)) / max(len(stations) - 1, 1) / 2, 1.0)
     offsets = (x[None] - stations[:, None]) / interval
     nearness = np.exp(-np.abs(x[None] - stations[:, None]) / sigma)
+    values = np.stack([speed, *others], axis=1)
     free, queued = (
-        [_along(values, offsets / wave, nearness, interval / tau) for values in (speed, *others)]
-        for wave in (FREE_WAVE, QUEUE_WAVE)
+        _along(values, offsets / wave, nearness, interval / tau) for wave in (FREE_WAVE, QUEUE_WAVE)
     )
     weight = (1 + np.tanh((CROSSOVER - np.fmin(free[0], queued[0])) / CROSSOVER_WIDTH)) / 2
-    return [weight * slow + (1 - weight) * fast for fast, slow in zip(free, queued, strict=True)]
+    weight = np.nan_to_num(weight)  # with no speed at all, traffic is taken to be free
+    return list(weight * queued + (1 - weight) * free)
 
 
 def _along(values: Floats, delays: Floats, nearness: Floats, decay: float) -> Floats:
     """The kernel's average at each place, where a wave takes `delays` intervals to get there.
 
-    The kernel is exponential in time, so its sums over the past and over the future each follow
-    a recursion, and a time between two intervals takes one from each side.
+    `values` is by (station, quantity, interval). The kernel is exponential in time, so its sums
+    over the past and over the future each follow a recursion, and a time between two intervals
+    takes one from each side.
     """
-    known = np.isfinite(values)
-    terms = np.stack([np.where(known, values, 0), known], axis=1)
-    recursion = [1], [1, -np.exp(-decay)]
-    past, future = lfilter(*recursion, terms), lfilter(*recursion, terms[..., ::-1])[..., ::-1]
-    last = values.shape[1] - 1
-    sums = np.zeros((2, delays.shape[1], last + 1))
-    for station, weights in enumerate(nearness):
-        near = np.flatnonzero(weights > 1e-9 * nearness.max(axis=0))
-        when = np.arange(last + 1) - delays[station, near, None]
-        before = np.clip(np.floor(when), -1, last).astype(int)
-        for side, at in ((past, before), (future, before + 1)):
-            weight = np.exp(-decay * np.abs(when - at)) * ((at >= 0) & (at <= last))
-            sums[:, near] += weights[near, None] * weight * side[station][:, at.clip(0, last)]
+    from scipy.signal import lfilter
+
+    length, recursion = values.shape[2], ([1], [1, -np.exp(-decay)])
+    sums = np.zeros((2, values.shape[1], delays.shape[1], length))
+    reporting = np.flatnonzero(np.isfinite(values).any(axis=(1, 2)))
+    negligible = _NEGLIGIBLE * nearness[reporting].max(axis=0, initial=0)
+    for station in reporting:
+        near = np.flatnonzero(nearness[station] > negligible)
+        before, part = np.divmod(-delays[station, near], 1)
+        margin = int(np.abs(before).max(initial=0)) + 1
+        terms = [np.nan_to_num(values[station]), np.isfinite(values[station])]
+        padded = np.pad(terms, [(0, 0), (0, 0), (margin, margin)])
+        past = lfilter(*recursion, padded)
+        future = lfilter(*recursion, padded[..., ::-1])[..., ::-1].copy()
+        for place, at, since in zip(near, before.astype(int) + margin, part, strict=True):
+            early, late = nearness[station, place] * np.exp(-decay * np.array([since, 1 - since]))
+            sums[:, :, place] += early * past[..., at : at + length]
+            sums[:, :, place] += late * future[..., at + 1 : at + 1 + length]
     return np.divide(sums[0], sums[1], out=np.full_like(sums[0], np.nan), where=sums[1] > 1e-200)

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from traffic2d.detectors.clock import Clock, DateOrder, date_order, parse_moment
+from traffic2d.detectors.clock import DAY, Clock, DateOrder, date_order, parse_moment
 from traffic2d.errors import InputError
 from traffic2d.recordings.files.table import LINE, Table
 from traffic2d.recordings.report import quoted
@@ -27,6 +27,7 @@ _SPELLINGS = {
     "1/h": "veh/h",
     "miles": "mi",
 }
+_SERIAL_OF_1970 = 25569
 _PER_PERIOD = re.compile(r"veh(?:icles)?/(\d*)(min|minutes?|s|h|hours?)")
 
 
@@ -60,16 +61,27 @@ def translated(cells: pl.Series, meaning: dict, kind: Any) -> pl.Series:
 
 
 def read_times(
-    rows: pl.DataFrame, column: str, table: Table, order: DateOrder | None, unit: float = 1.0
+    rows: pl.DataFrame,
+    column: str,
+    table: Table,
+    order: DateOrder | None,
+    usual: DateOrder | None = None,
+    unit: float = 1.0,
 ) -> tuple[pl.Series, Clock]:
-    """A column of text as seconds, and the clock that they are on. Numbers are in `unit`."""
+    """A column of text as seconds, and the clock that they are on. Numbers are in `unit`.
+
+    `order` is that of day and month as the user gives it, and `usual` as the format has it.
+    """
     texts = labels(rows[column])
     numbers = pl.Series(texts, dtype=pl.String).str.replace(",", ".").cast(pl.Float64, strict=False)
+    clock: Clock = "seconds"
     if numbers.is_finite().sum() > len(texts) / 2:
-        seconds = dict(zip(texts, (numbers * unit).fill_nan(None), strict=True))
-        clock: Clock = "seconds"
+        numbers = numbers.fill_nan(None) * unit
+        if _are_serial_days(numbers):
+            numbers, clock = ((numbers - _SERIAL_OF_1970) * DAY).round(), "date"
+        seconds = dict(zip(texts, numbers, strict=True))
     else:
-        order = order or date_order(texts)
+        order = order or date_order(texts, usual)
         if order is None:
             raise InputError(
                 f"{_where(rows, column, texts[0], table)} may have the day or the month first; "
@@ -88,6 +100,14 @@ def read_times(
                 "all in seconds, or like 05:30, or like 2024-10-07 05:30"
             )
     return translated(rows[column], seconds, pl.Float64), clock
+
+
+def _are_serial_days(numbers: pl.Series) -> bool:
+    """A spreadsheet's count of days: as seconds, they would be a tiny fraction of one apart."""
+    steps = numbers.drop_nulls().unique().sort().diff().drop_nulls()
+    return bool(
+        numbers.is_between(_SERIAL_OF_1970, 1e5).all() and (steps < 0.05).sum() * 2 > len(steps)
+    )
 
 
 def read_lanes(rows: pl.DataFrame, column: str, table: Table) -> pl.Series:

@@ -47,10 +47,10 @@ def read(table: Table, options: DetectorOptions, report: Report) -> RawDetectors
     )
     columns |= table.positions(id="naam_meetlocatie_mst") | table.positions(id="id_meetlocatie")
     rows = Cells(table, report, options.decimal).read(columns)
-    time, clock = read_times(rows, "id_time", table, options.date_order or "dmy")
+    time, clock = read_times(rows, "id_time", table, options.date_order, "dmy")
     rows = rows.with_columns(time=time, **_places(rows["id"]))
     if "id_end" in columns:
-        end = read_times(rows, "id_end", table, options.date_order or "dmy")[0]
+        end = read_times(rows, "id_end", table, options.date_order, "dmy")[0]
         rows = rows.with_columns(duration=end - time)
     for role, size in (("flow", 1 / HOUR), ("speed", KMH)):
         if role in columns:

@@ -63,7 +63,7 @@ def _contours(
     # Both postmile columns have the same key, since a bracket is taken for a unit.
     columns["x"] = table.keys.index("postmile")
     rows = Cells(table, report, options.decimal).read(columns)
-    time, clock = read_times(rows, "id_time", table, "mdy")
+    time, clock = read_times(rows, "id_time", table, options.date_order, "mdy")
     if clock == "clock" and (day := parse_moment(about.get("start date", ""), "mdy")):
         time, clock = time + day.seconds // 86400 * 86400, "date"
     rows = rows.with_columns(
@@ -86,9 +86,10 @@ def _time_series(
     parts = {lane: at for lane, at in lanes.items() if at}
     parts = parts or {0: table.positions(count="Flow", speed="Speed")}
     columns = {f"{role}{lane}": at for lane, part in parts.items() for role, at in part.items()}
-    columns |= {"id_time": 0} | table.positions(observed="% Observed")
+    columns |= {"id_time": table.position("5 Minutes", "15 Minutes", "Hour", "Day") or 0}
+    columns |= table.positions(observed="% Observed")
     rows = Cells(table, report, options.decimal).read(columns)
-    time, clock = read_times(rows, "id_time", table, options.date_order or "mdy")
+    time, clock = read_times(rows, "id_time", table, options.date_order, "mdy")
     if clock != "date":
         raise InputError(f"{table.source.name}: has no dates; export the report 'Time Series'")
     station = re.search(r"VDS (\d+)", about.get("segment name", ""))

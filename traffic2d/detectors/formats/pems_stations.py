@@ -48,7 +48,7 @@ def read(table: Table, options: DetectorOptions, report: Report) -> RawDetectors
     if not main.all():
         report.say("Stations on ramps, connectors and HOV lanes were left out.")
     rows = rows.filter(main)
-    time, clock = read_times(rows, "id_time", table, options.date_order or "mdy")
+    time, clock = read_times(rows, "id_time", table, options.date_order, "mdy")
     way = pl.col("id_way").cast(pl.String)
     rows = rows.with_columns(
         station="id",

@@ -137,7 +137,7 @@ def _size(table: Table, role: str, unit: str | None) -> float:
 def _times(
     rows: pl.DataFrame, role: str, table: Table, options: DetectorOptions, unit: float
 ) -> tuple[pl.Series, Clock]:
-    time, clock = read_times(rows, f"id_{role}", table, options.date_order, unit)
+    time, clock = read_times(rows, f"id_{role}", table, options.date_order, unit=unit)
     if "id_date" in rows.columns and clock != "date":
         midnight, clock = read_times(rows, "id_date", table, options.date_order)
         if clock != "date":

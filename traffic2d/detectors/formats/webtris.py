@@ -60,8 +60,8 @@ def recognises(table: Table, options: DetectorOptions) -> bool:
 
 def read(table: Table, options: DetectorOptions, report: Report) -> RawDetectors:
     rows = Cells(table, report, options.decimal).read(table.positions(**_names(table) or {}))
-    midnight, clock = read_times(rows, "id_date", table, options.date_order or "dmy")
-    time, time_clock = read_times(rows, "id_time", table, "dmy")
+    midnight, clock = read_times(rows, "id_date", table, options.date_order, "dmy")
+    time, time_clock = read_times(rows, "id_time", table, options.date_order, "dmy")
     if (clock, time_clock) != ("date", "clock"):
         raise InputError(f"{table.source.name}: write dates like 2024-10-07, and times like 05:30")
     if "id" not in rows.columns:

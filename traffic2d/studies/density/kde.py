@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field
 
 from traffic2d import limits
 from traffic2d.arrays import Floats, Ints
+from traffic2d.detectors.read import is_detector_data
 from traffic2d.errors import InputError
 from traffic2d.model.road import Grid, Road
 from traffic2d.model.traffic import JAM_SPACING
@@ -27,6 +28,8 @@ from traffic2d.results.folder import ResultFolder
 from traffic2d.results.frames import RESULT, write_frames
 from traffic2d.results.result import Result, road_summary
 from traffic2d.settings import Commas, InputPath, PositiveLength, PositiveTime, Time
+from traffic2d.studies.density import measured
+from traffic2d.studies.density.settings import DetectorKdeSettings
 from traffic2d.studies.output.publish import publish
 
 log = logging.getLogger(__name__)
@@ -65,9 +68,20 @@ class KdeSettings(DensitySettings):
 
 
 def kde(
-    settings: KdeSettings, out: str | Path, *, plots: bool = True, progress: Progress = no_progress
+    settings: KdeSettings | DetectorKdeSettings,
+    out: str | Path,
+    *,
+    plots: bool = True,
+    progress: Progress = no_progress,
 ) -> Result:
-    """Write the kernel density of `settings.dataset` to the folder `out`."""
+    """Write the density of `settings.dataset` to the folder `out`.
+
+    That is the kernel density of a recording, or the measured field of detector data.
+    """
+    if isinstance(settings, KdeSettings) and is_detector_data(settings.dataset, settings.columns):
+        settings = DetectorKdeSettings.from_settings(settings)
+    if isinstance(settings, DetectorKdeSettings):
+        return measured.measure(settings, out, plots, progress)
     with ResultFolder(out, [RESULT, "settings.toml"]) as folder:
         recording = read_recording(settings.dataset, settings)
         times = _times(settings, recording)
@@ -149,6 +163,9 @@ def _warn(peak: float, road: Road) -> None:
 
 def describe(summary: dict[str, Any]) -> Iterator[str]:
     """The result in sentences."""
+    if "detector_data" in summary:
+        yield from measured.describe(summary)
+        return
     yield from summary["recording"]["lines"]
     times, (hx, hy) = summary["times"], summary["bandwidth"]
     when = f"{times[0]:.10g} s"

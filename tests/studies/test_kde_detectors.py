@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from traffic2d import InputError, KdeSettings, kde, plot
+from traffic2d.cli.detector_options import settings_for_data
+from traffic2d.studies.density.kde import describe
+from traffic2d.studies.density.settings import DetectorKdeSettings
+
+
+@pytest.fixture
+def table(tmp_path):
+    """Two days of steady traffic: 600 veh/h at 72 km/h in lane 1, and twice both in lane 2."""
+    rows = (
+        f"S{km},{km},2024-03-0{day} 07:{minute:02},{lane},{10 * lane},{72 * lane}"
+        for km, day, minute, lane in np.ndindex(3, 6, 60, 3)
+        if day > 3 and lane
+    )
+    path = tmp_path / "detectors.csv"
+    path.write_text("station,x [km],time,lane,count,speed [km/h]\n" + "\n".join(rows))
+    return path
+
+
+def test_the_field_of_steady_traffic_is_that_traffic(table, tmp_path):
+    settings = DetectorKdeSettings(dataset=table, direction="falling", dx=500, every="5 min")
+    result = kde(settings, tmp_path / "out", plots=False)
+    assert result.array("position", "field.npz").tolist() == [2000, 1500, 1000, 500, 0]
+    for name, road, lanes in [
+        ("speed", 30, [20, 40]),
+        ("flow", 1 / 2, [1 / 6, 1 / 3]),
+        ("density", 1 / 60, [1 / 120, 1 / 120]),
+    ]:
+        assert_allclose(result.array(name, "field.npz"), np.full((24, 5), road), rtol=1e-6)
+        assert_allclose(result.array(f"lane_{name}", "field.npz")[:, 7, 2], lanes, rtol=1e-6)
+    assert "2024-03-05: 3,600 veh·km in 33 veh·h" in list(describe(result.summary))[-1]
+    assert {"measured.png", "lanes.png", "days.png"} <= set(plot(result.path).summary["files"])
+
+
+def test_the_settings_for_a_recording_serve_detector_data_too(table, tmp_path):
+    result = kde(KdeSettings(dataset=table, x_range=(0, 1)), tmp_path / "out", plots=False)
+    assert [s["name"] for s in result.summary["detector_data"]["stations"]] == ["S0", "S1"]
+    with pytest.raises(InputError, match="is detector data: unknown key 'bandwidth'"):
+        kde(KdeSettings(dataset=table, bandwidth="paper"), tmp_path / "out")
+
+
+def test_flags_for_the_other_kind_of_data_are_refused_by_name(table, tmp_path):
+    kinds = KdeSettings, DetectorKdeSettings
+    (tmp_path / "kde.toml").write_text('dataset = "detectors.csv"\nt_range = [07:10:00, "07:20"]')
+    assert settings_for_data(*kinds, tmp_path / "kde.toml").t_range == ("07:10:00", "07:20")
+    with pytest.raises(InputError, match="is detector data, so it has no use for --y-range"):
+        settings_for_data(*kinds, None, dataset=table, y_range="0,9", days=None)
+    table.write_text("id,t,x,y\n1,0,0,0\n")
+    with pytest.raises(InputError, match="not detector data, so it has no use for --days"):
+        settings_for_data(*kinds, None, dataset=table, days="mon")

@@ -1,0 +1,86 @@
+"""Maps of a road against place and time, on detector data's own kilometres and clock."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.ticker import FuncFormatter, MultipleLocator
+
+from traffic2d.arrays import Floats
+from traffic2d.detectors.clock import DAY, show_time
+from traffic2d.plots.style import DENSITY_COLOURS, short
+from traffic2d.units import HOUR, KMH, unit_size
+
+QUANTITIES = {
+    "speed": ("speed (km/h)", KMH, "RdYlBu"),
+    "flow": ("flow (veh/h)", 1 / HOUR, "viridis"),
+    "density": ("density (veh/km)", 1e-3, DENSITY_COLOURS),
+}
+"""The label, the size of the unit shown, and the colours."""
+
+_TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 240, 360, 720, 1440)
+_NAMES_SHOWN = 16
+
+
+class RoadMap:
+    """Draws on the axes of `about`, which is `detectors.summary.data_summary` of the data."""
+
+    def __init__(self, about: Mapping[str, Any], most_ticks: int = 9) -> None:
+        self.about, self.most_ticks = about, most_ticks
+        self.unit = unit_size(about["unit"], "length")
+        self.stations = np.array([station["position"] for station in about["stations"]]) / self.unit
+
+    def draw(
+        self,
+        axes: Axes,
+        start: Floats,
+        position: Floats,
+        values: Floats,
+        quantity: str = "speed",
+        top: float | None = None,
+    ) -> ScalarMappable:
+        """Colour `values`, by (interval, place), from 0 to `top`. Traffic drives up the picture.
+
+        All are in SI; `start` is on the data's clock, and `position` is the data's own.
+        """
+        _, size, colours = QUANTITIES[quantity]
+        interval = start[1] - start[0] if len(start) > 1 else self.about["interval"]
+        times = np.append(start, start[-1] + interval)
+        edges = np.concatenate([position[:1], (position[1:] + position[:-1]) / 2, position[-1:]])
+        top = (top or scale_top(values)) / size
+        mesh = axes.pcolorfast(times, edges / self.unit, values.T / size, cmap=colours)
+        mesh.set_clim(0, top)
+        axes.set(ylim=edges[[0, -1]] / self.unit, facecolor="0.85")
+        axes.set_ylabel(f"position ({self.about['unit']}), traffic →")
+        self.time_axis(axes, times[0], times[-1])
+        return mesh
+
+    def time_axis(self, axes: Axes, first: float, last: float) -> None:
+        """Ticks at round clock times, or in minutes where the data has no clock."""
+        least = (last - first) / self.most_ticks
+        step = next((60 * m for m in _TICK_MINUTES if 60 * m >= least), least)
+        axes.xaxis.set_major_locator(MultipleLocator(step))
+        if self.about["clock"] == "seconds":
+            label, shown = "time (min)", lambda t, _: f"{t / 60:g}"
+        else:
+            label, shown = "time of day", lambda t, _: show_time(t % DAY, "clock")
+        axes.xaxis.set_major_formatter(FuncFormatter(shown))
+        axes.set(xlim=(first, last), xlabel=label)
+
+    def mark_stations(self, axes: Axes) -> None:
+        """A tick for each station on the right, and as many names as fit."""
+        right = axes.secondary_yaxis("right")
+        names, last, room = [], np.inf, np.ptp(self.stations) / _NAMES_SHOWN
+        for station, at in zip(self.about["stations"], self.stations, strict=True):
+            fits = abs(at - last) >= room
+            names.append(short(station["name"]) if fits else "")
+            last = at if fits else last
+        right.set_yticks(self.stations, names, fontsize=7)
+
+
+def scale_top(values: Floats) -> float:
+    """The top of a colour scale that a few extreme values do not wash out."""
+    known = values[np.isfinite(values)]
+    return float(np.percentile(known, 99.5)) or 1.0 if len(known) else 1.0
