@@ -19,6 +19,9 @@ from traffic2d.model.road import Grid
 QUEUE_MARGIN = 0.05
 """A queue is this share beyond the critical density, so that a road at capacity is none."""
 
+SHORTEST_QUEUE = 100.0
+"""Metres of queue that break a road down. Less is only drivers sorting themselves into lanes."""
+
 
 class Bottleneck(NamedTuple):
     kind: Literal["narrowing", "site", "merge"]

@@ -19,7 +19,9 @@ _FLAGS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 # numba's cache watches only the kernel's own file, so all its sources go into the cached name.
 _PACKAGE = Path(__file__).parent.parent
-_SOURCES = sorted([*_PACKAGE.glob("solver/*.py"), *_PACKAGE.glob("model/*.py")])
+_SOURCES = sorted(
+    f for part in ("model", "solver", "vehicles") for f in _PACKAGE.glob(f"{part}/*.py")
+)
 _DIGEST = hashlib.sha256(b"".join(file.read_bytes() for file in _SOURCES)).hexdigest()[:10]
 
 

@@ -86,6 +86,7 @@ class Axis(NamedTuple):
     curves: Curves
     envelope: Curves  # for rusanov: of one class that is as fast as any
     heading: Floats  # [lane, class]: 1 or −1
+    smooth: Floats  # [lane, column]: 0 where muscl takes no slope, else 1
     lead: int  # the fastest class
     forward_room: float  # the share of a cell's room that classes of heading 1 may fill
     kept: Floats  # [column]: the share of its capacity that a cell can send on

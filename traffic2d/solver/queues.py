@@ -6,7 +6,7 @@ classes in it: that is, if waves there run backwards.
 
 from typing import NamedTuple
 
-from traffic2d.arrays import Floats, Ints
+from traffic2d.arrays import Floats
 from traffic2d.model.bottlenecks import QUEUE_MARGIN
 from traffic2d.model.pointwise import TINY, where
 from traffic2d.solver.formulas import formula, larger, smaller
@@ -23,7 +23,8 @@ class Queues(NamedTuple):
     weight: Floats  # [lane, column]: a row's share in the mean over the open rows
     critical: Floats  # [class, column]: the mean critical occupancy; 0 for a class that stands
     drop: Floats  # [column]
-    zones: Ints  # [bottleneck, 2]: the first and the last column that a queue breaks down together
+    shortest: int  # the columns of queue that break a road down; 0 if there is no drop
+    zone_end: Floats  # [column]: the last column that a queue there breaks down
     head: Floats  # [column]: the face of the bottleneck that a queue there stands before
     reach_rate: float  # the most columns a second that a queue moves upstream
     mean: Floats  # [class, column]: the mean density over the open rows
@@ -63,12 +64,12 @@ def find_queues(cells: Cells, queues: Queues, kept: Floats) -> None:
             store(queues.busy, (k, i), smaller(r / larger(critical, TINY), 1.0))
             backward = backward + backwardness(size[k] * load(mean, (k, i)), r, critical)
         store(queued, (i,), is_queue(backward))
-        store(kept, (i,), 1.0 - load(queued, (i,)) * load(queues.drop, (i,)))
-    for zone in range(len(queues.zones)):
-        broken = 0.0
-        for i in range(queues.zones[zone, 0], queues.zones[zone, 1] + 1):
-            broken = larger(broken, queued[i])
-            kept[i] = smaller(kept[i], 1.0 - broken * queues.drop[i])
+
+    length, broken_to = 0.0, 0.0
+    for i in range(X0, X0 + nx if queues.shortest else 0):
+        length = (length + 1.0) * queued[i]
+        broken_to = larger(broken_to, queues.zone_end[i] * (length >= queues.shortest))
+        kept[i] = 1.0 - queues.drop[i] * (i <= broken_to)
     kept[X0 - 1] = kept[X0 + nx - 1] if queues.drop[X0 - 1] > 0 else 1.0
 
 

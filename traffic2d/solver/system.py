@@ -1,5 +1,6 @@
 """From a model, a grid and controls to the arrays that the kernel works on."""
 
+import math
 from dataclasses import fields
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from traffic2d.arrays import Floats, Ints
 from traffic2d.model import drivers
-from traffic2d.model.bottlenecks import bottlenecks, drops, site_face, sites
+from traffic2d.model.bottlenecks import SHORTEST_QUEUE, bottlenecks, drops, site_face, sites
 from traffic2d.model.conditions import Conditions
 from traffic2d.model.speed_laws import Curve, law_named
 from traffic2d.solver import layout as at
@@ -21,6 +22,7 @@ from traffic2d.solver.setup import SCHEMES, Boundary, Motion, Scheme, motions
 from traffic2d.solver.steps import System
 from traffic2d.solver.terminals import ENTRANCE, OffRamps, Sources
 
+_FEW_CELLS = 8
 _EDGES = {"open": at.OPEN, "wall": at.WALL, "periodic": at.PERIODIC}
 
 
@@ -90,6 +92,7 @@ class Builder:
         ends = at.WALL if has_entrance else _EDGES[boundary.x], _EDGES[boundary.x]
         x, y = motions(road)
         along = self._axis(x, road.curve, grid.dx, ends, self.ledger["crossed_x"])
+        along.smooth[...] = self._smooth(along.curves)
         if not y.velocity.any():
             return along, along  # there is no sweep along y
         sides = (_EDGES[boundary.y],) * 2
@@ -112,12 +115,28 @@ class Builder:
             curves=curves,
             envelope=envelope,
             heading=np.ascontiguousarray(self._with_sides(np.where(against, -1.0, 1.0))),
+            smooth=columns(self.grid.nx, len(curves.values[0])) + 1,
             lead=int(np.abs(motion.velocity).max(axis=0).argmax()),
             forward_room=forward / (forward + backward) if backward else 1.0,
             kept=columns(self.grid.nx) + 1,
             edges=(edges[0], edges[1]),
             crossed=crossed,
         )
+
+    def _smooth(self, curves: Curves) -> Floats:
+        """The density jumps where the law changes, and a slope across that jump would hold a
+        bottleneck below its capacity. So the cells on both sides have none."""
+        jumps = np.diff(curves.values).any(axis=(0, 2))
+        smooth = np.ones(curves.values[0, :, 0].shape)
+        smooth[:, 1:] *= ~jumps
+        smooth[:, :-1] *= ~jumps
+        # So it is in a closure of a few cells, if the flow has no single peak to settle at.
+        critical = self.road.curve.critical + 0 * self.road.curve.free
+        if self.model.capacity_drop or np.ptp(critical, axis=1).any():
+            for span in (obstacle.columns for obstacle in self.road.obstacles()):
+                if span.stop - span.start < _FEW_CELLS:
+                    smooth[:, X0 + span.start - 1 : X0 + span.stop + 1] = 0
+        return smooth
 
     def _lanes(self) -> Lanes:
         grid, classes = self.grid, self.model.classes
@@ -161,15 +180,16 @@ class Builder:
         critical = np.einsum(
             "li,lki->ki", rows * weight, road.curve.critical * (road.curve.free > 0)
         )
-        head, places = np.arange(1.0, grid.nx + 1), bottlenecks(road)
-        for place in places:
-            before = head[place.zone[0] : place.face]
-            np.maximum(before, place.face, out=before)
+        zone_end, head = np.arange(grid.nx), np.arange(grid.nx) + 1
+        for _, face, (first, last) in bottlenecks(road):
+            zone_end[first:last] = np.maximum(zone_end[first:last], last)
+            head[first:face] = np.maximum(head[first:face], face)
         return Queues(
             weight=padded(weight),
             critical=padded(critical),
             drop=padded(drops(road), self.periodic or None),
-            zones=X0 + np.array([place.zone for place in places], dtype=np.int64).reshape(-1, 2),
+            shortest=math.ceil(SHORTEST_QUEUE / grid.dx - 1e-9) if self.model.capacity_drop else 0,
+            zone_end=padded(X0 + zone_end),
             head=padded(X0 + head),
             reach_rate=float(road.wave.max() or road.curve.free.max()) / grid.dx,
             mean=columns(grid.nx, self.classes),

@@ -36,12 +36,12 @@ def speed(curve: Curve, r: Pack) -> Pack:
 
 
 @formula
-def rise_to_face(behind: Pack, value: Pack, ahead: Pack) -> Pack:
+def rise_to_face(behind: Pack, value: Pack, ahead: Pack, smooth: Pack) -> Pack:
     """The change from a cell's centre to the face ahead, by the monotonised central slope."""
     back, forth = value - behind, ahead - value
     most = larger(smaller(back, forth), 0.0)
     least = smaller(larger(back, forth), 0.0)
-    return larger(smaller(0.25 * (back + forth), most), least)
+    return larger(smaller(0.25 * smooth * (back + forth), most), least)
 
 
 @formula
@@ -91,14 +91,15 @@ def find_faces(cells: Cells, axis: Axis, work: Floats, line: Line, way: int) -> 
             for k in range(classes):
                 r_behind = r_behind + size[k] * load(density, (k, row - dj, i - di))
                 r_ahead = r_ahead + size[k] * load(density, (k, row + dj, i + di))
-            r_rise = rise_to_face(r_behind, r, r_ahead)
+            smooth = load(axis.smooth, (lane, i))
+            r_rise = rise_to_face(r_behind, r, r_ahead, smooth)
             # The classes' limited slopes need not add up to that of r. So r's own slope is carried
             # at the fastest class's speed, and each class adds what its own speed makes different.
             carried = way * heading[lane, lead] * ratio * speed((curves, lane, lead, i), r)
             r_later = r - carried * r_rise
             for k in range(classes):
                 own, behind = load(density, (k, row, i)), load(density, (k, row - dj, i - di))
-                rise = rise_to_face(behind, own, load(density, (k, row + dj, i + di)))
+                rise = rise_to_face(behind, own, load(density, (k, row + dj, i + di)), smooth)
                 change = half_step((curves, lane, k, i), own, rise, r, r_rise)
                 change = change * (-way * heading[lane, k] * ratio)
                 face = larger(own + change + rise, 0.0)
