@@ -20,6 +20,21 @@ Threads = Annotated[
     int | None,
     Option(min=1, metavar="N", help="Most threads to use.", show_default="all, on large grids"),
 ]
+Workers = Annotated[
+    int | None,
+    Option(min=1, metavar="N", help="Local processes to use.", show_default="one a core"),
+]
+Scheduler = Annotated[
+    str | None,
+    Option(
+        metavar="ADDRESS",
+        help="Run on the Dask cluster with this scheduler, as in tcp://HOST:8786.",
+        show_default="run on this machine",
+    ),
+]
+Timeout = Annotated[
+    str, Option(metavar="T", help="Wait this long, in s, for the scheduler or for any worker.")
+]
 Animate = Annotated[bool, Option("--animate", help="Also make a GIF of the saved times.")]
 
 

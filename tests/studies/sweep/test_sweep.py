@@ -10,7 +10,7 @@ from traffic2d.plots.draw import draw
 from traffic2d.scenario.load import load_scenario
 from traffic2d.studies.simulation import summarise
 from traffic2d.studies.sweep import Placement, cases, load_study, run, sweep
-from traffic2d.studies.sweep.job import run_case
+from traffic2d.studies.workers import open_workers
 
 FLOW, TRUCKS = "inflow.0.flow", "inflow.0.mix.truck"
 COUNTED = [{"class": "car", "counts": "counts.csv"}]
@@ -20,10 +20,7 @@ COUNTED = [{"class": "car", "counts": "counts.csv"}]
 def run_here(monkeypatch, tmp_path):
     """Sweep without worker processes, where a test is not about those."""
 
-    def in_turn(tasks, workers):
-        yield from ((task, run_case(task.scenario.to_table())) for task in tasks)
-
-    monkeypatch.setattr(run, "run_locally", in_turn)
+    monkeypatch.setattr(run, "open_workers", lambda function, *_: open_workers(function, None))
     return lambda study, **options: sweep(
         load_study(study), tmp_path / "out", plots=False, **options
     )
@@ -140,7 +137,18 @@ def test_a_warning_is_given_once_and_again_on_reuse(run_here, write_study, caplo
         run_here(study)
         ours = [r.getMessage() for r in caplog.records if r.name == run.__name__]
         assert sum("case 1 and 2 more" in line and "whole cells" in line for line in ours) == 1
-        assert "did you mean 'delay_seconds'" in ours[-1]
+        assert caplog.text.count("did you mean 'delay_seconds'") == 1
+
+
+def test_a_misspelt_measure_is_named_before_any_case_runs(run_here, write_study, caplog):
+    vans = {"classes.van.vx": 22}
+    plot = ["travel_time.cra", "travel_time.van", "max_queue_length"]
+    caplog.set_level("INFO", "traffic2d")
+    result = run_here(write_study(case=[vans, {FLOW: 0.2}], plot=plot))
+    before, after = caplog.text.split("Running 2 of 2 cases")
+    assert "did you mean 'travel_time.car'" in before
+    assert (before.count("no case has"), after.count("no case has")) == (1, 0)
+    assert result.summary["plot"] == plot[1:]
 
 
 def test_the_picture_has_a_line_for_each_value_of_the_second_key(run_here, write_study):

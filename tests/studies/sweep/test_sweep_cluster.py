@@ -1,4 +1,6 @@
 import json
+import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -7,12 +9,13 @@ from pathlib import Path
 
 import pytest
 
-from traffic2d import __version__
+import traffic2d
 from traffic2d.errors import InputError, RunError
 from traffic2d.scenario.load import load_scenario
 from traffic2d.studies.simulation import summarise
 from traffic2d.studies.sweep import Placement, load_study, sweep
-from traffic2d.studies.sweep.job import run_shipped
+from traffic2d.studies.sweep.job import Job, run_job
+from traffic2d.studies.workers import open_workers
 
 distributed = pytest.importorskip("distributed")
 
@@ -25,11 +28,12 @@ def dask(tmp_path_factory):
     """Start a `dask` command in a folder of its own, until the test ends."""
     with ExitStack() as stack:
 
-        def start(*args):
+        def start(*args, **variables):
             folder = tmp_path_factory.mktemp("dask")
             log = stack.enter_context((folder / "log").open("w"))
             command = [Path(sys.executable).with_name("dask"), *args, *LOOPBACK]
-            process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)
+            env = os.environ | variables
+            process = subprocess.Popen(command, cwd=folder, env=env, stdout=log, stderr=log)
             stack.callback(process.wait)
             stack.callback(process.kill)
             return process
@@ -117,18 +121,59 @@ def test_a_malformed_address(address, write_study, tmp_path):
         sweep(load_study(write_study(grid=FLOWS)), tmp_path, Placement(scheduler=address))
 
 
-def test_without_dask_the_extra_is_named(write_study, tmp_path, monkeypatch):
+def test_without_dask_the_extra_is_named(write_study, tmp_path, monkeypatch, caplog):
+    caplog.set_level("INFO", "traffic2d")
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r'pip install "\.\[cluster\]"'):
         sweep(load_study(write_study(grid=FLOWS)), tmp_path, Placement(scheduler="127.0.0.1:1"))
+    assert "Running" not in caplog.text
 
 
 def test_a_worker_takes_a_folder_from_any_system_and_errors_name_the_original(write_study):
     table = load_scenario(write_study().with_name("road.toml")).to_table()
     folder = r"C:\studies\..\counts"
     table["inflow"] = [{"class": "car", "counts": folder}]
-    shipped = table, [folder], [folder + r"\monday.csv"]
-    outcome = run_shipped(__version__, *shipped, b"start,end,count\n0,50,3\n")
+    file = folder + r"\monday.csv"
+    job = Job(table, [folder], [file])
+    outcome = run_job({file: b"start,end,count\n0,50,3\n"}, job)
     assert outcome.summary["vehicles"]["car"]["left"] == pytest.approx(3)
-    assert folder in run_shipped(__version__, *shipped, b"start,end,count\n0,50,-3\n").error
-    assert "install 0.0" in run_shipped("0.0", *shipped, b"").error
+    assert folder in run_job({file: b"start,end,count\n0,50,-3\n"}, job).error
+
+
+def test_a_worker_with_other_source_stores_nothing(dask, scheduler, write_study, caplog, tmp_path):
+    other = tmp_path / "other" / "traffic2d"
+    shutil.copytree(
+        Path(traffic2d.__file__).parent, other, ignore=shutil.ignore_patterns("__py*__")
+    )
+    with (other / "model" / "speed_laws.py").open("a") as source:
+        source.write("# edited\n")
+    options = "--no-nanny", "--nthreads", "1"
+
+    def join_late(record):
+        if "Running" in record.getMessage():
+            dask("worker", scheduler.address, *options, PYTHONPATH=str(other.parent))
+        return True
+
+    study = load_study(write_study(grid=FLOWS))
+    placement = Placement(scheduler=scheduler.address, timeout=300)
+    caplog.set_level("INFO", "traffic2d")
+    for _ in ("it joins during the sweep", "it is there before"):
+        with caplog.filtering(join_late), pytest.raises(RunError, match="has other source code"):
+            sweep(study, tmp_path / "out", placement)
+    assert caplog.text.count("Running") == 1
+    assert not list((tmp_path / "out").rglob("cases.jsonl"))
+
+
+def test_another_version_of_dask_is_named_as_the_cause(scheduler, monkeypatch):
+    real = distributed.Client.get_versions
+
+    def older(client):
+        versions = real(client)
+        versions["scheduler"]["packages"]["distributed"] = "2020.1"
+        return versions
+
+    monkeypatch.setattr(distributed.Client, "get_versions", older)
+    with open_workers(abs, Placement(scheduler=scheduler.address, timeout=300)) as workers:
+        scheduler.kill()
+        with pytest.raises(RunError, match=r"the scheduler has Dask 2020\.1 .* install the same"):
+            workers.map([1])

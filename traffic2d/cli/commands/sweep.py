@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from traffic2d.cli.console import Console
-from traffic2d.cli.options import Json, NoPlots, Out, Quiet
+from traffic2d.cli.options import Json, NoPlots, Out, Quiet, Scheduler, Timeout, Workers
 from traffic2d.errors import RunError
 
 _MOST_FAILURES_SHOWN = 10
@@ -16,22 +16,9 @@ def command(
     study: Annotated[
         Path, Argument(metavar="STUDY.toml", help="The base scenario and the values to try.")
     ],
-    workers: Annotated[
-        int | None,
-        Option(min=1, metavar="N", help="Local processes to use.", show_default="one a core"),
-    ] = None,
-    scheduler: Annotated[
-        str | None,
-        Option(
-            metavar="ADDRESS",
-            help="Run on the Dask cluster with this scheduler, as in tcp://HOST:8786.",
-            show_default="run on this machine",
-        ),
-    ] = None,
-    timeout: Annotated[
-        str,
-        Option(metavar="T", help="Wait this long, in s, for the scheduler or for any worker."),
-    ] = "30",
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    timeout: Timeout = "30",
     out: Out = None,
     no_plots: NoPlots = False,
     quiet: Quiet = False,
@@ -53,7 +40,7 @@ def command(
     """
     from traffic2d.studies.sweep import load_study, sweep
     from traffic2d.studies.sweep.run import TABLE
-    from traffic2d.studies.sweep.settings import Placement
+    from traffic2d.studies.workers import Placement
 
     console = Console(quiet, json)
     placement = Placement.from_options(workers=workers, scheduler=scheduler, timeout=timeout)

@@ -9,15 +9,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import traffic2d
 from traffic2d.errors import InputError
 from traffic2d.scenario.inputs import InputFile, files_of
 from traffic2d.scenario.load import load_scenario
 from traffic2d.scenario.scenario import Scenario
-from traffic2d.studies.sweep.job import held_warnings, replace_text
+from traffic2d.studies.sweep.job import Job, held_warnings, replace_text
 from traffic2d.studies.sweep.settings import SweepSettings
-
-_COMPUTING = ("model", "solver", "recordings", "scenario", "studies/simulation")
+from traffic2d.studies.workers import program_digest
 
 
 @dataclass(frozen=True)
@@ -27,6 +25,10 @@ class Task:
     scenario: Scenario
     files: tuple[InputFile, ...]
     fingerprint: str
+
+    def job(self) -> Job:
+        inputs = [str(path) for path in self.scenario.input_files()]
+        return Job(self.scenario.to_table(), inputs, [str(file.path) for file in self.files])
 
 
 @dataclass(frozen=True)
@@ -64,17 +66,6 @@ def none_valid(first: Case, error: str | None) -> InputError:
     """The refusal of a whole study, with the `error` of its `first` case as the example."""
     values = ", ".join(f"{key} = {value}" for key, value in first.values.items()) or "no changes"
     return InputError(f"no case of the study makes a valid scenario. With {values}:\n{error}")
-
-
-@functools.cache
-def program_digest() -> str:
-    """The program's version, and the source that computes a case, which changes in a checkout."""
-    package = Path(traffic2d.__file__).parent
-    digest = hashlib.sha256(traffic2d.__version__.encode())
-    for pattern in ("*.py", *(f"{part}/**/*.py" for part in _COMPUTING)):
-        for path in sorted(package.glob(pattern)):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()
 
 
 def _fingerprint(scenario: Scenario, inputs: Mapping[Path, Sequence[InputFile]]) -> str:

@@ -10,7 +10,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from traffic2d import __version__
 from traffic2d.errors import InputError, RunError
 from traffic2d.scenario.scenario import Scenario
 from traffic2d.studies.simulation import summarise
@@ -41,28 +40,26 @@ def run_case(table: Mapping[str, Any]) -> Outcome:
     return Outcome(summary, warnings=warnings)
 
 
-def run_shipped(
-    version: str,
-    table: Mapping[str, Any],
-    inputs: Sequence[str],
-    files: Sequence[str],
-    *contents: bytes,
-) -> Outcome:
-    """Run a case on a machine that lacks its `inputs`, the files and folders that `table` names.
+@dataclass(frozen=True)
+class Job:
+    """A scenario's `table`, the files and folders that it names, and all the files in those."""
 
-    `files` are all the files that these stand for, and `contents` their bytes.
-    """
-    if version != __version__:
-        return Outcome(
-            error=f"the worker has traffic2d {__version__}; install {version}, as the sweep has"
-        )
+    table: Mapping[str, Any]
+    inputs: Sequence[str] = ()
+    files: Sequence[str] = ()
+
+
+def run_job(contents: Mapping[str, bytes] | None, job: Job) -> Outcome:
+    """Run a case. On a machine that lacks its files, `contents` has their bytes."""
+    if contents is None:
+        return run_case(job.table)
     with tempfile.TemporaryDirectory(prefix="traffic2d-") as scratch:
-        for file, content in zip(files, contents, strict=True):
+        for file in job.files:
             copy = _mirrored(file, scratch)
             copy.parent.mkdir(parents=True, exist_ok=True)
-            copy.write_bytes(content)
-        copies = {path: str(_mirrored(path, scratch)) for path in inputs}
-        outcome = run_case(replace_text(table, copies))
+            copy.write_bytes(contents[file])
+        copies = {path: str(_mirrored(path, scratch)) for path in job.inputs}
+        outcome = run_case(replace_text(job.table, copies))
 
     def at_home(message: str) -> str:
         for path, copy in copies.items():

@@ -1,24 +1,25 @@
 """A sweep from its settings to its result folder."""
 
+import functools
 import logging
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from traffic2d.errors import suggest
 from traffic2d.progress import Progress, no_progress
 from traffic2d.results.folder import ResultFolder
 from traffic2d.results.result import Result, road_summary
 from traffic2d.studies.output.publish import publish
+from traffic2d.studies.simulation import warm_up
 from traffic2d.studies.sweep.cases import Case, Task, load_cases, none_valid
-from traffic2d.studies.sweep.cluster import run_on_cluster
-from traffic2d.studies.sweep.job import Outcome
-from traffic2d.studies.sweep.local import run_locally
-from traffic2d.studies.sweep.settings import Placement, SweepSettings
-from traffic2d.studies.sweep.store import RECORDS, Store, record
-from traffic2d.studies.sweep.table import measures, tabulate
+from traffic2d.studies.sweep.job import Outcome, held_warnings, run_job
+from traffic2d.studies.sweep.plotted import Plotted
+from traffic2d.studies.sweep.settings import SweepSettings
+from traffic2d.studies.sweep.store import RECORDS, Store, record, resumable
+from traffic2d.studies.sweep.table import tabulate
+from traffic2d.studies.workers import Lost, Placement, open_workers
 
 TABLE = "sweep.csv"
 _SETTINGS = "settings.toml"
@@ -46,9 +47,10 @@ def sweep(
         tasks = [case.task for case in cases if case.task]
         missing = [task for task in tasks if task.fingerprint not in store.outcomes]
         reused = len(tasks) - len(missing)
+        plotted = Plotted(settings.plot)
         if missing:
-            log.info("Running %d of %d cases", len(missing), len(cases))
-            _run(missing, placement or Placement(), store, progress)
+            plotted.foresee(tasks)
+            _run(missing, len(cases), placement or Placement(), store, progress)
         outcomes = [
             store.outcomes[case.task.fingerprint]
             if case.task
@@ -64,26 +66,38 @@ def sweep(
             "computed": len(cases) - reused - failed,
             "reused": reused,
             "failed": failed,
+            "plot": plotted.among(outcomes),
         } | _write(folder, settings, cases, outcomes)
         result = publish(folder, "sweep", summary, plots)
         folder.discard_work()
         return result
 
 
-def _run(tasks: Sequence[Task], placement: Placement, store: Store, progress: Progress) -> None:
+def _run(
+    tasks: Sequence[Task], cases: int, placement: Placement, store: Store, progress: Progress
+) -> None:
     distinct = list({task.fingerprint: task for task in tasks}.values())
-    if placement.scheduler is None:
-        finished = run_locally(distinct, placement.workers)
-    else:
-        finished = run_on_cluster(distinct, placement.scheduler, placement.timeout)
-    with closing(finished):  # stops the workers, whatever happens here
-        try:
-            for done, (task, outcome) in enumerate(finished, 1):
-                store.add(task.fingerprint, _unless_input_changed(task, outcome))
-                progress(done / len(distinct))
-        except KeyboardInterrupt:
-            log.info("Interrupted. The finished cases are kept: run the sweep again to go on.")
-            raise
+    contents = None
+    if placement.scheduler:
+        paths = {file.path for task in distinct for file in task.files}
+        contents = {str(path): path.read_bytes() for path in paths}
+    function = functools.partial(run_job, contents)
+    with open_workers(function, placement, lambda: _warm_up(distinct)) as workers, resumable():
+        log.info("Running %d of %d cases", len(tasks), cases)
+        finished = workers.as_finished([task.job() for task in distinct])
+        for done, (index, result) in enumerate(finished, 1):
+            task = distinct[index]
+            outcome = Outcome(error=result.why) if isinstance(result, Lost) else result
+            store.add(task.fingerprint, _unless_input_changed(task, outcome))
+            progress(done / len(distinct))
+
+
+def _warm_up(tasks: Sequence[Task]) -> None:
+    """Compile each variant of the kernel, on the smallest case that has it."""
+    largest_first = sorted((t.scenario for t in tasks), key=lambda s: -s.road.length / s.grid.dx)
+    for scenario in {(s.scheme.name, s.model.kind): s for s in largest_first}.values():
+        with held_warnings(), suppress(Exception):  # its worker will report what is wrong
+            warm_up(scenario)
 
 
 def _unless_input_changed(task: Task, outcome: Outcome) -> Outcome:
@@ -128,15 +142,5 @@ def _write(
         "road": road_summary(first.scenario.road.build()),
         "grid_columns": shown[: len(settings.grid)],
         "list_columns": shown[len(settings.grid) :],
-        "plot": _known_measures(settings.plot, outcomes),
         "table": rows,
     }
-
-
-def _known_measures(wanted: Sequence[str], outcomes: Sequence[Outcome]) -> list[str]:
-    """Only a finished case shows which measures there are: too late to refuse a misspelt one."""
-    known = dict.fromkeys(name for outcome in outcomes for name in measures(outcome))
-    for name in wanted:
-        if known and name not in known:
-            log.warning("plot: no case has the measure '%s'; %s", name, suggest(name, known))
-    return [name for name in wanted if name in known]

@@ -12,13 +12,12 @@ from traffic2d import limits
 from traffic2d.errors import InputError
 from traffic2d.settings import (
     Commas,
-    Count,
     FormatVersion,
     InputPath,
-    PositiveTime,
     Settings,
     read_toml,
 )
+from traffic2d.studies.workers import Placement as Placement  # part of this module's public names
 
 
 def flatten(table: Mapping[str, Any]) -> dict[str, Any]:
@@ -82,24 +81,6 @@ class SweepSettings(Settings):
         for entry in self.case or ({},):
             for values in itertools.product(*self.grid.values()):
                 yield dict(zip(self.grid, values, strict=True)) | entry
-
-
-class Placement(Settings):
-    """Where the cases run, which has no effect on their results.
-
-    In `workers` local processes (default: one a core), or on the Dask cluster at `scheduler`,
-    which gets `timeout` seconds to answer and to have a worker.
-    """
-
-    workers: Count | None = None
-    scheduler: Annotated[str, Field(min_length=1)] | None = None
-    timeout: PositiveTime = 30.0
-
-    @model_validator(mode="after")
-    def _one_place(self) -> Self:
-        if self.workers and self.scheduler:
-            raise ValueError("--workers counts local processes; leave it out with --scheduler")
-        return self
 
 
 def load_study(path: str | Path) -> SweepSettings:

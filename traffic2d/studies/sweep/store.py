@@ -1,17 +1,22 @@
 """The cases that need no second run: those of the last result, and of an interrupted sweep."""
 
 import json
+import logging
 import os
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from traffic2d.errors import RunError
 from traffic2d.results.folder import ResultFolder
 from traffic2d.studies.sweep.job import Outcome
 
 RECORDS = "cases.jsonl"
+_KEPT = "The finished cases are kept: run the same command again to go on"
+
+log = logging.getLogger(__name__)
 
 
 class Store:
@@ -29,6 +34,18 @@ class Store:
                 file.write("\n" + record(fingerprint, outcome))
                 file.flush()
                 os.fsync(file.fileno())
+
+
+@contextmanager
+def resumable() -> Iterator[None]:
+    """Say that nothing is lost, if work that adds to a `Store` is cut short."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        log.info("Interrupted. %s.", _KEPT)
+        raise
+    except RunError as error:
+        raise RunError(f"{error}. {_KEPT}") from error
 
 
 def record(fingerprint: str, outcome: Outcome, **more: Any) -> str:

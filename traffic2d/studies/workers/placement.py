@@ -1,0 +1,25 @@
+"""The settings behind `--workers`, `--scheduler` and `--timeout`."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from traffic2d.settings import Count, PositiveTime, Settings
+
+
+class Placement(Settings):
+    """Where the work runs, which has no effect on its results.
+
+    In `workers` local processes (default: one a core), or on the Dask cluster at `scheduler`,
+    which gets `timeout` seconds to answer and to have a worker.
+    """
+
+    workers: Count | None = None
+    scheduler: Annotated[str, Field(min_length=1)] | None = None
+    timeout: PositiveTime = 30.0
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if self.workers and self.scheduler:
+            raise ValueError("--workers counts local processes; leave it out with --scheduler")
+        return self
