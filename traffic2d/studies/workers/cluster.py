@@ -1,6 +1,7 @@
 """Workers on a Dask cluster, whose machines need share no disk with this one."""
 
 import asyncio
+import gc
 import logging
 import pickle
 import queue
@@ -179,6 +180,8 @@ def _connected(address: str, timeout: float) -> Iterator[Any]:
             '--scheduler needs Dask; run pip install ".[cluster]" in your clone of traffic2d, '
             "or leave the option out to use this machine's cores"
         ) from None
+    # Dask deadlocks if a client that failed to connect is collected while the next one starts.
+    gc.collect()
     with _dask_silenced():
         try:
             client = distributed.Client(address, timeout=timeout, set_as_default=False)
