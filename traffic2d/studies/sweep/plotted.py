@@ -2,18 +2,15 @@
 
 import logging
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 
 from traffic2d.errors import suggest
-from traffic2d.scenario.problem import prepare
 from traffic2d.scenario.scenario import Scenario
-from traffic2d.studies.simulation.run import Run
-from traffic2d.studies.simulation.summary import summary_of
 from traffic2d.studies.sweep.cases import Task
-from traffic2d.studies.sweep.job import Outcome, held_warnings
+from traffic2d.studies.sweep.job import Outcome, run_case
 from traffic2d.studies.sweep.table import measures
 
 _IN_EVERY_RUN = {"delay_seconds", "vehicle_seconds", "vehicle_metres"}
+_GLANCE = 0.1  # seconds
 
 log = logging.getLogger(__name__)
 
@@ -26,15 +23,13 @@ class Plotted:
         self._warned: set[str] = set()
 
     def foresee(self, tasks: Sequence[Task]) -> None:
-        """Look at a case of each shape before it has taken a step."""
+        """Look at the first moment of a case of each shape."""
         known: list[str] = []
         for scenario in {_shape(task.scenario): task.scenario for task in tasks}.values():
             if set(self._wanted) <= {*known, *_IN_EVERY_RUN}:
                 return
-            with held_warnings(), suppress(Exception):  # its worker will report what is wrong
-                run = Run(*prepare(scenario), threads=1)
-                next(run.stops())
-                known += measures(Outcome(summary_of(run.problem, run.solver, run.measures)))
+            time = scenario.time.model_copy(update={"end": min(scenario.time.end, _GLANCE)})
+            known += measures(run_case(scenario.model_copy(update={"time": time}).to_table()))
         self._warn(known)
 
     def among(self, outcomes: Iterable[Outcome]) -> list[str]:
