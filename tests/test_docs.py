@@ -52,6 +52,7 @@ def test_python_examples_run(page, cli, tmp_path, program):
 
 
 WINDOW, RECORDED = {"start", "end"}, set(RecordingOptions.model_fields)
+DEMAND = {"class", "flow", "mix", "counts", "recording", "day", "station", "date_order"}
 SECTIONS = {
     "[road]": (tables.RoadTable, set()),
     "[grid]": (tables.GridTable, set()),
@@ -67,7 +68,7 @@ SECTIONS = {
     'kind = "recording"': (entries.Recording, {"kind"} | RECORDED),
     "[[inflow]]": (entries.Inflow, WINDOW),
     "[inflow.recording]": (entries.RecordedInflow, RECORDED),
-    "[[on_ramp]]": (entries.OnRamp, WINDOW | {"class", "flow", "mix", "counts", "recording"}),
+    "[[on_ramp]]": (entries.OnRamp, WINDOW | DEMAND),
     "[[off_ramp]]": (entries.OffRamp, WINDOW),
     "[[exit]]": (entries.Exit, WINDOW),
     "[[closure]]": (entries.Closure, WINDOW),

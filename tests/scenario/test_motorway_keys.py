@@ -23,6 +23,7 @@ time = { end = "1 h" }
 model = { speed_law = "triangular", lane_changing = 0.3 }
 classes = { car = { vx = "108 km/h" }, truck = { vx = "90 km/h", pce = 2 } }
 """
+NARROW = "section=[{x=[0, 1000], lanes=[2, 3]}]"
 
 
 @pytest.fixture
@@ -208,9 +209,62 @@ def test_shares_and_capacities_that_vary_in_time(build, tmp_path):
         (["closure.0.capacity=6000 veh/h"], "closure.0.capacity: the open lanes carry at most"),
         (["closure=[{x=[1, 2], capacity=0.5}]"], "closure.0.capacity: every lane is closed"),
         (["closure.0.capacity=1400 veh/h/ln"], "is for one lane, and this is for all"),
+        (["lane_ban=[{classes='truck', lanes=[1, 2, 3]}]"], "lane_ban.0.lanes: leaves 'truck' no"),
+        (
+            ["lane_ban=[{classes='car', lanes=[3]}, {classes='car', lanes=[2], start=99}]", NARROW],
+            "lane_ban.1.lanes: leaves 'car' no lane",
+        ),
+        ([NARROW, "inflow.0.lanes=[1]"], "inflow.0.lanes: lane 1 does not exist there"),
+        ([NARROW, "on_ramp=[{x=[100, 300], flow=0.1, lanes=[1]}]"], "on_ramp.0.lanes: lane 1 does"),
+        (
+            [NARROW, "initial=[{kind='block', class='car', lanes=[1], vehicles=9}]"],
+            r"initial.0: puts traffic in a lane that a \[\[section\]\] has removed at x = 50 m",
+        ),
         (["closure.0.shoulder=true"], "closure.0: shoulder = true means that no lane is closed"),
     ],
 )
 def test_bad_input_names_the_key_and_the_remedy(build, assignments, message):
     with pytest.raises(InputError, match=rf"road\.toml.*{message}"):
         build(*assignments)
+
+
+def test_what_names_no_lane_takes_those_that_exist(build):
+    problem = build(NARROW, "on_ramp=[{x=[100, 300], flow=0.1}, {x=[1000, 1200], flow=0.1}]")
+    assert [source.lanes for source in problem.controls.sources] == [(2,), (1,), ()]
+    block = "initial=[{{kind='block', class='car', x=[0, 2000], {}}}]".format
+    vehicles = prepare(build(NARROW, block("density='30 veh/km'")).scenario)[1][0] * 375
+    assert vehicles[:, [0, 10]].T.tolist() == [pytest.approx(v) for v in ([0, 1.5, 1.5], [1, 1, 1])]
+    problem, density = prepare(build(NARROW, block("occupancy=0.8")).scenario)
+    assert problem.model.occupancy(density)[:, 0] == pytest.approx([0, 0.8, 0.8])
+
+
+CARS = "inflow=[{class='car', flow=0.5}]"
+CLOSED = "closure=[{lanes=[1], x=[5000, 6000]}]"
+RAMP = "on_ramp=[{class='car', flow=0.1, x=[5200, 5400], end=600}]"
+TRUCKS = "inflow=[{class='truck', flow=0.1, lanes=[1]}]"
+
+
+@pytest.mark.parametrize(
+    ("fine", "doubtful", "message"),
+    [
+        ([CLOSED], "scheme.name=rusanov", "passes more than its open lanes can carry"),
+        ([CARS, CLOSED], "model.speed_law=greenshields", "a lane carries 3,600 veh/h"),
+        (["model.jam_density=190 veh/mi/ln"], "model.jam_density=190 veh/mi", "each 39 veh/km"),
+        (["classes.car.vx=70 mi/h"], "classes.car.vx=70", "a bare 70 is in m/s"),
+        ([TRUCKS, CLOSED], "classes.truck.keeps_lane=true", "a lane that 'truck' uses"),
+        (
+            [TRUCKS, CLOSED, "classes.truck.keeps_lane=true", "closure.0.lanes=3"],
+            "closure.0.lanes=1",
+            "keeps_lane",
+        ),
+        ([RAMP, CLOSED, "closure.0.start=600"], "closure.0.start=500", "on_ramp.0 leads into a"),
+        ([CLOSED, "lane_ban=[{classes='truck', lanes=[3]}]"], "lane_ban.0.lanes=[2, 3]", "last"),
+        (["section=[{x=[500, 900], lanes=[2, 3]}]"], "model.lane_changing=0", "section.0 closes"),
+        ([], "model.anticipation=0.8", "no effect without model.relaxation_time"),
+        ([CLOSED], "closure.0.night=true", "closure.0.night has no effect"),
+    ],
+)
+def test_a_doubtful_scenario_has_one_warning(build, fine, doubtful, message):
+    assert build(*fine, text=PLAIN).warnings == ()
+    (warning,) = build(*fine, doubtful, text=PLAIN).warnings
+    assert message in warning

@@ -2,79 +2,98 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
 
+from traffic2d.clock import show_time
+from traffic2d.model.controls import Controls, Section
 from traffic2d.model.eigen import non_hyperbolic_axes
-from traffic2d.model.road import Grid
-from traffic2d.model.traffic import Model
+from traffic2d.scenario.entries import WORK_ZONE_KEYS
+from traffic2d.scenario.lane_use import lane_cautions
+from traffic2d.scenario.layout import Layout
+from traffic2d.scenario.scenario import Scenario
 from traffic2d.solver.setup import lane_change_steps, most_lane_change_steps
+from traffic2d.units import HOUR
 
-if TYPE_CHECKING:
-    from traffic2d.scenario.scenario import Scenario
-
-# For each key: the largest likely value in SI, the SI unit, and the unit that was probably meant.
-_LIKELY = {
-    "vx": (45.0, "m/s", "km/h"),
-    "vy": (45.0, "m/s", "km/h"),
-    "speed": (45.0, "m/s", "km/h"),
-    "speeds": (45.0, "m/s", "km/h"),
-    "critical_speed": (36.0, "m/s", "km/h"),
-    "wave_speed": (12.0, "m/s", "km/h"),
-    "flow": (20.0, "veh/s", "veh/h"),
-    "capacity": (20.0, "veh/s", "veh/h"),
-    "jam_density": (20.0, "veh/m", "veh/km"),
-}
+_REAL_CAPACITY = 2800 / HOUR
+"""No real lane carries more."""
+_REAL_JAM = 0.08
+"""No real lane holds fewer cars a metre in a jam."""
 
 
-def bare_numbers(value: Any, key: str = "", name: str = "") -> Iterator[str]:
-    """A warning for each number in the raw tables `value` that seems to have lost its unit."""
-    if isinstance(value, dict):
-        for part, item in value.items():
-            inner = name if name in ("vx", "speeds") else part
-            yield from bare_numbers(item, f"{key}.{part}".lstrip("."), inner)
-    elif isinstance(value, list | tuple):
-        for n, item in enumerate(value):
-            yield from bare_numbers(item, f"{key}.{n}", name)
-    elif name in _LIKELY and isinstance(value, int | float):
-        largest, si, meant = _LIKELY[name]
-        # A number with many decimals was converted by a program, as in a result's scenario.toml.
-        if abs(value) > largest and round(value, 3) == value:
-            yield (
-                f"{key}: a bare {value:g} is in {si}. "
-                f'If you mean {meant}, write "{value:g} {meant}".'
-            )
-
-
-def cautions(scenario: "Scenario", model: Model, grid: Grid, step: float) -> Iterator[str]:
+def cautions(layout: Layout, controls: Controls, step: float) -> Iterator[str]:
     """`step` is the time step."""
-    multilane = scenario.model.kind == "multilane"
+    yield from _of_numerics(layout, step)
+    yield from _of_capacity(layout, controls)
+    yield from lane_cautions(layout, controls)
+    yield from _without_effect(layout.scenario)
+
+
+def _of_numerics(layout: Layout, step: float) -> Iterator[str]:
+    scenario, model, grid = layout.scenario, layout.model, layout.grid
     for axis in non_hyperbolic_axes(model):
         yield (
             f"classes move in opposite directions along {axis}, so the model is not hyperbolic "
             "where they mix in dense traffic. The run stays in bounds, but detail there depends "
             f"on the grid; give every v{axis} the same sign to avoid that."
         )
-    if multilane and any(table.vy for table in scenario.classes.values()):
-        yield "vy has no effect in the multilane model."
-    if scenario.model.exchange_rate is not None and scenario.model.lane_changing:
-        yield "model.lane_changing has no effect beside model.exchange_rate."
     for key, asked, used in (("dx", scenario.grid.dx, grid.dx), ("dy", scenario.grid.dy, grid.dy)):
         if asked and not math.isclose(asked, used, rel_tol=1e-6):
             yield f"grid.{key} is {used:.4g} m, not {asked:g} m, so that whole cells fit."
-
-    rate = "exchange_rate" if multilane else "lane_changing"
-    lanes = scenario.road.lanes
-    partial = [key for key, c in scenario.listed("closure") if 0 < len(set(c.lanes or ())) < lanes]
-    if partial and model.lane_changing == 0:
-        yield (
-            f"{partial[0]} closes a lane, but model.{rate} is 0, so vehicles cannot leave that "
-            f"lane and will wait in it; set model.{rate} = {0.02 if multilane else 0.3}."
-        )
+    rate = "exchange_rate" if scenario.model.kind == "multilane" else "lane_changing"
     if lane_change_steps(model, grid, step)[0] == most_lane_change_steps(grid):
         yield (
             f"model.{rate} is so high that the lanes even out within one time step; it acts as "
             "the highest rate that the grid resolves."
         )
+    narrowing = [key for key, closure in scenario.listed("closure") if closure.lanes]
+    if scenario.scheme.name == "rusanov" and narrowing:
+        yield (
+            f"rusanov smears the queue at {narrowing[0]}, which then passes more than its open "
+            'lanes can carry, so the delay is too low; use scheme.name = "muscl".'
+        )
+
+
+def _of_capacity(layout: Layout, controls: Controls) -> Iterator[str]:
+    table, road = layout.scenario.model, layout.grid.road
+    capacity = layout.lane_capacity(Section(road.x_range))
+    has_bottleneck = any(layout.scenario.listed("closure", "section", "on_ramp", "lane_ban"))
+    if (
+        table.speed_law == "greenshields"
+        and controls.sources
+        and has_bottleneck
+        and capacity > _REAL_CAPACITY
+    ):
+        yield (
+            f"model.speed_law is greenshields, under which a lane carries {capacity * HOUR:,.0f} "
+            "veh/h. A real one has a capacity of about 2,200, so queues come out too short or not "
+            'at all; set model.preset = "motorway", or model.speed_law = "triangular".'
+        )
+    if table.jam_density and layout.lane_jam < _REAL_JAM <= table.jam_density < 3 * _REAL_JAM:
+        yield (
+            "model.jam_density is for all lanes together, which leaves each "
+            f"{1e3 * layout.lane_jam:.0f} veh/km and {capacity * HOUR:,.0f} veh/h. If it is that "
+            'of one lane, end its unit with /ln, as in "190 veh/mi/ln".'
+        )
+
+
+def _without_effect(scenario: Scenario) -> Iterator[str]:
+    table = scenario.model
+    if table.kind == "multilane" and any(c.vy for c in scenario.classes.values()):
+        yield "vy has no effect in the multilane model."
+    if table.exchange_rate is not None and table.lane_changing:
+        yield "model.lane_changing has no effect beside model.exchange_rate."
+    for keys, used, needed in (
+        (["critical_speed"], table.speed_law == "smulders", 'speed_law = "smulders"'),
+        (["anticipation", "mixing_length"], table.relaxation_time, "relaxation_time"),
+        (["parts", "seed"], table.kind == "vehicles", 'kind = "vehicles"'),
+    ):
+        for key in keys:
+            if key in table.model_fields_set and not used:
+                yield f"model.{key} has no effect without model.{needed}."
+    for key, closure in scenario.listed("closure"):
+        given = [part for part in WORK_ZONE_KEYS if part in closure.model_fields_set]
+        if given and (closure.kind != "work_zone" or closure.capacity):
+            yield f'{key}.{given[0]} has no effect without kind = "work_zone", or beside capacity.'
     for key, entry in scenario.listed():
         if getattr(entry, "start", 0) >= scenario.time.end:
-            yield f"{key} starts after time.end, and has no effect."
+            start, end = (show_time(t, scenario.clock) for t in (entry.start, scenario.time.end))
+            yield f"{key} starts after time.end, and has no effect: {start} is past {end}."

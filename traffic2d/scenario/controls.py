@@ -6,11 +6,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+from traffic2d.detectors.counts.steps import Step
 from traffic2d.errors import InputError
 from traffic2d.model import controls
 from traffic2d.model.traffic import Model
 from traffic2d.scenario import series
 from traffic2d.scenario.entries import Inflow, OnRamp
+from traffic2d.scenario.files import counts_of
 from traffic2d.scenario.initial import class_indices
 from traffic2d.scenario.layout import Layout, window
 from traffic2d.scenario.scenario import Scenario
@@ -18,7 +20,8 @@ from traffic2d.scenario.scenario import Scenario
 Lanes = tuple[int, ...]
 
 
-def build_controls(layout: Layout) -> controls.Controls:
+def build_controls(layout: Layout, warnings: list[str]) -> controls.Controls:
+    """What is amiss in the entries' files is added to `warnings`."""
     scenario, model, whole_road = layout.scenario, layout.model, layout.grid.road.x_range
 
     def indices(names: tuple[str, ...] | None) -> tuple[int, ...]:
@@ -26,13 +29,13 @@ def build_controls(layout: Layout) -> controls.Controls:
 
     off_ramps, exit_caps = [], []
     for key, entry in scenario.listed("off_ramp"):
-        with _blamed_on(key):
-            off_ramps.append(series.off_ramp(entry, scenario, model))
+        with _about(key, warnings) as own:
+            off_ramps.append(series.off_ramp(entry, scenario, model, own))
     for key, entry in scenario.listed("exit"):
-        with _blamed_on(key):
-            exit_caps += series.exit_caps(entry, scenario)
+        with _about(key, warnings) as own:
+            exit_caps += series.exit_caps(entry, scenario, own)
     return controls.Controls(
-        sources=_sources(scenario, model),
+        sources=_sources(scenario, model, warnings),
         off_ramps=tuple(off_ramps),
         exit_caps=tuple(exit_caps),
         closures=tuple(layout.closure(key, entry) for key, entry in scenario.listed("closure")),
@@ -65,21 +68,26 @@ def source_names(scenario: Scenario, built: controls.Controls) -> list[str]:
 
 
 @contextmanager
-def _blamed_on(key: str) -> Iterator[None]:
+def _about(key: str, warnings: list[str]) -> Iterator[list[str]]:
+    """Puts `key` before an error, and before each warning in the list that it gives."""
+    own: list[str] = []
     try:
-        yield
+        yield own
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
+    warnings += [f"{key}: {warning}" for warning in own]
 
 
-def _sources(scenario: Scenario, model: Model) -> tuple[controls.Source, ...]:
+def _sources(scenario: Scenario, model: Model, warnings: list[str]) -> tuple[controls.Source, ...]:
     """Entries that use the same way in share one queue, so that no class goes first."""
     demands: dict[controls.Source, list[controls.Demand]] = defaultdict(list)
     ramps: dict[controls.Source, dict[str, OnRamp]] = defaultdict(dict)
     for key, entry in scenario.listed("inflow", "on_ramp"):
         x = entry.x if isinstance(entry, OnRamp) else None
-        with _blamed_on(key):
-            for lanes, demand in _demands(entry, scenario, model):
+        with _about(key, warnings) as own:
+            # A way in stays one, even if its file has nothing within the run.
+            nothing = [(entry.lanes or (), controls.Demand(0, 0.0))]
+            for lanes, demand in list(_demands(entry, scenario, model, own)) or nothing:
                 named = tuple(sorted(set(lanes)))
                 way = controls.Source((), () if len(named) == scenario.road.lanes else named, x)
                 demands[way].append(demand)
@@ -106,14 +114,17 @@ def _source(
 
 
 def _demands(
-    entry: Inflow, scenario: Scenario, model: Model
+    entry: Inflow, scenario: Scenario, model: Model, warnings: list[str]
 ) -> Iterator[tuple[Lanes, controls.Demand]]:
     within, lanes = window(entry), scenario.road.lanes
-    for name, lane, flow, start, end in _flows(entry):
+    for start, end, flow, name, lane, _ in _flows(entry, scenario, warnings):
         if lane is not None and lane > lanes:
             raise InputError(f"the file has lane {lane}, and the road has {lanes}; set road.lanes")
         if lane is not None and entry.lanes and not isinstance(entry, OnRamp):
             raise InputError("lanes: the file names the lanes already; remove this key")
+        if name and (entry.vehicle or entry.mix):
+            key = "class" if entry.vehicle else "mix"
+            raise InputError(f"{key}: {entry.counts} names the classes already; remove this key")
         shares = {name: 1.0} if name else _mix(entry, entry.vehicle or scenario.default_class)
         start, end = max(start, within["start"]), min(end, within["end"])
         for k, share in zip(class_indices(list(shares), model), shares.values(), strict=True):
@@ -132,18 +143,12 @@ def _mix(entry: Inflow, rest: str | None) -> dict[str, float]:
     return shares
 
 
-def _flows(entry: Inflow) -> Iterator[tuple[str | None, int | None, float, float, float]]:
-    """(class, lane, veh/s, start, end); None where the entry's own keys decide."""
-    if entry.flow is not None:
-        yield None, None, entry.flow, 0.0, math.inf
-        return
-    # polars is slow to import, and most scenarios do not need it.
-    from traffic2d.detectors.counts import read_counts
-    from traffic2d.scenario.recorded import recorded_counts
+def _flows(entry: Inflow, scenario: Scenario, warnings: list[str]) -> list[Step]:
+    if entry.counts:
+        return counts_of(entry, entry.counts, scenario, warnings)
+    if entry.recording:
+        # polars is slow to import, and most scenarios do not need it.
+        from traffic2d.scenario.recorded import recorded_counts
 
-    counts = recorded_counts(entry.recording) if entry.recording else read_counts(entry.counts)  # type: ignore[arg-type]
-    for count in counts:
-        if count.name and entry.vehicle:
-            raise InputError(f"class: {entry.counts} names the classes already; remove this key")
-        flow = count.vehicles / (count.end - count.start)
-        yield count.name, count.lane, flow, count.start, count.end
+        return recorded_counts(entry.recording)
+    return [Step(0.0, math.inf, entry.flow or 0.0)]

@@ -1,5 +1,6 @@
 """The repeated tables of a scenario: initial data, traffic in and out, closures, detectors."""
 
+from datetime import date
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -30,6 +31,10 @@ Amount = Annotated[Number, Field(ge=0)]
 Listed = BeforeValidator(lambda value: [value] if isinstance(value, int | float | str) else value)
 """Lets a list of one be written without its brackets."""
 Lanes = Annotated[tuple[Count, ...], Listed, Field(min_length=1)]
+Text = Annotated[
+    Name, BeforeValidator(lambda value: str(value) if isinstance(value, int | date) else value)
+]
+"""Lets a date or a station's number be written without quotes."""
 ClassNames = Annotated[tuple[str, ...], Listed, Field(min_length=1)]
 
 
@@ -120,10 +125,15 @@ class Inflow(Window):
     counts: InputPath | None = None
     recording: RecordedInflow | None = None
     lanes: Lanes | None = None
+    day: Text | None = None
+    station: Text | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
         _exactly_one(self, "flow", "counts", "recording")
+        if self.counts is None and (self.day or self.station or self.date_order):
+            raise ValueError("day, station and date_order are for a file of counts; remove them")
         if self.recording and (self.vehicle or self.mix):
             raise ValueError("a recording has its own classes; remove class and mix")
         if self.mix and sum(self.mix.values()) > 1 + 1e-12:

@@ -17,13 +17,15 @@ def examples() -> dict[str, str]:
 
 
 def write_example(name: str, folder: Path) -> list[Path]:
-    """Write the example to `folder`. A study comes first, then the scenario that it varies."""
+    """Write the example to `folder`. It comes first, then the scenario or counts it names."""
     name = name.removesuffix(".toml")
     if name not in examples():
         raise InputError(f"there is no example '{name}'; {suggest(name, examples())}")
     names = [f"{name}.toml"]
-    base = tomllib.loads((FOLDER / names[0]).read_text(encoding="utf-8")).get("scenario")
-    contents = {folder / n: (FOLDER / n).read_bytes() for n in names + ([base] if base else [])}
+    table = tomllib.loads((FOLDER / names[0]).read_text(encoding="utf-8"))
+    names += [table["scenario"]] if "scenario" in table else []
+    names += [entry["counts"] for entry in table.get("inflow", ()) if "counts" in entry]
+    contents = {folder / n: (FOLDER / n).read_bytes() for n in names}
     for path, content in contents.items():
         if path.exists() and path.read_bytes() != content:
             raise InputError(f"{path} exists and differs; move it, or choose a folder with --out")

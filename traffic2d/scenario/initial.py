@@ -5,13 +5,13 @@ import math
 
 import numpy as np
 
-from traffic2d.arrays import Floats
+from traffic2d.arrays import Bools, Floats
 from traffic2d.errors import InputError
 from traffic2d.model.road import Grid, overlap
 from traffic2d.model.traffic import Model
 from traffic2d.scenario.arrays import read_array
-from traffic2d.scenario.entries import Array, Block, Gaussian, Recording
-from traffic2d.scenario.scenario import Scenario
+from traffic2d.scenario.entries import Array, Block, Gaussian, Initial, Recording
+from traffic2d.scenario.layout import Layout
 from traffic2d.solver.setup import JAM
 
 log = logging.getLogger(__name__)
@@ -20,10 +20,12 @@ _REACH = 9.0
 """Standard deviations at which a Gaussian is below rounding, and ends."""
 
 
-def initial_density(scenario: Scenario, model: Model, grid: Grid) -> Floats:
+def initial_density(layout: Layout) -> Floats:
     """(classes, ny, nx) in veh/m². Every entry gives cell averages, and they add up."""
-    density = np.zeros((len(model.classes), grid.ny, grid.nx))
-    for key, entry in scenario.listed("initial"):
+    model, grid, missing = layout.model, layout.grid, layout.missing_cells()
+    total = np.zeros((len(model.classes), grid.ny, grid.nx))
+    for key, entry in layout.scenario.listed("initial"):
+        density = total if missing is None else np.zeros_like(total)
         try:
             if isinstance(entry, Block | Gaussian):
                 k = model.names.index(entry.vehicle)
@@ -35,10 +37,28 @@ def initial_density(scenario: Scenario, model: Model, grid: Grid) -> Floats:
                 _add_array(density, entry, model)
             else:
                 _add_recording(density, entry, model, grid)
+            if missing is not None:
+                total += _in_existing_lanes(density, entry, missing, grid)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
-        _refuse_past_jam(density, model, grid, key, isinstance(entry, Recording))
-    return density
+        _refuse_past_jam(total, model, grid, key, isinstance(entry, Recording))
+    return total
+
+
+def _in_existing_lanes(density: Floats, entry: Initial, missing: Bools, grid: Grid) -> Floats:
+    """An entry for the whole width fills the lanes that exist; so does a smooth one's far tail."""
+    placed = any(getattr(entry, key, None) is not None for key in ("y", "lane", "lanes"))
+    astray = (density * missing).sum(axis=1, keepdims=True)
+    allowed = {Block: 0.0 if placed else 1.0, Gaussian: 0.05 if placed else 1.0, Array: 0.0}
+    if astray.sum() > allowed.get(type(entry), 0.05) * density.sum() * (1 + 1e-9):
+        x = grid.x[astray.sum(axis=(0, 1)).argmax()]
+        raise InputError(
+            f"puts traffic in a lane that a [[section]] has removed at x = {x:.6g} m; keep it to "
+            "the lanes that exist"
+        )
+    if getattr(entry, "occupancy", None) is None:  # a number of vehicles is kept
+        density = density + astray / (~missing).sum(axis=0)
+    return density * ~missing
 
 
 def _refuse_past_jam(density: Floats, model: Model, grid: Grid, key: str, smoothed: bool) -> None:

@@ -5,6 +5,9 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
+from traffic2d.arrays import Bools
 from traffic2d.errors import InputError
 from traffic2d.model import controls
 from traffic2d.model.road import Grid
@@ -48,6 +51,16 @@ class Layout:
     def lanes_along(self, x: Stretch) -> list[frozenset[int]]:
         """The lanes of each cross-section that `x` has."""
         return [self.lanes_of(section) for section in self.along(x)]
+
+    def missing_cells(self) -> Bools | None:
+        """(ny, nx): where a section has no lane. None if the road is whole."""
+        narrow = [part for part in self.sections if self.lanes_of(part) != self.all_lanes]
+        if not narrow:
+            return None
+        missing = np.zeros((self.grid.ny, self.grid.nx), dtype=bool)
+        for section in narrow:
+            missing[~self.grid.rows_in(section.lanes), self.grid.columns_in(section.x)] = True
+        return missing
 
     def lane_capacity(self, section: controls.Section) -> float:
         """In cars a second."""

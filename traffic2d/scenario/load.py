@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from traffic2d.errors import InputError
-from traffic2d.scenario.cautions import bare_numbers
+from traffic2d.scenario.bare_numbers import bare_numbers
 from traffic2d.scenario.model_file import read_model_tables
 from traffic2d.scenario.presets import laid_over
 from traffic2d.scenario.scenario import Scenario

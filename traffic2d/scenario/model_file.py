@@ -10,7 +10,7 @@ from pydantic import model_validator
 from traffic2d.errors import InputError
 from traffic2d.model.road import Road
 from traffic2d.model.traffic import Model
-from traffic2d.scenario.cautions import bare_numbers
+from traffic2d.scenario.bare_numbers import bare_numbers
 from traffic2d.scenario.class_table import Classes
 from traffic2d.scenario.model_table import ModelTable
 from traffic2d.scenario.presets import with_preset

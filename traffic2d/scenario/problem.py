@@ -12,6 +12,7 @@ from traffic2d.model.traffic import Model
 from traffic2d.scenario.cautions import cautions
 from traffic2d.scenario.controls import build_controls, source_names
 from traffic2d.scenario.initial import initial_density
+from traffic2d.scenario.lane_use import check_lanes
 from traffic2d.scenario.layout import Layout
 from traffic2d.scenario.scenario import Scenario
 from traffic2d.solver.setup import lane_change_steps, longest_step
@@ -40,16 +41,19 @@ def prepare(scenario: Scenario, source: str = "scenario") -> tuple[Problem, Floa
 
     Errors name `source`.
     """
+    warnings: list[str] = []
     try:
         _check_cells(scenario)
         model, grid = scenario.build_model(), scenario.build_grid()
-        controls = build_controls(Layout(scenario, model, grid))
+        layout = Layout(scenario, model, grid)
+        controls = build_controls(layout, warnings)
+        check_lanes(layout, controls)
         step = min(longest_step(model, grid, scenario.scheme.name), scenario.time.end)
         _check_length(scenario, model, grid, step)
-        density = initial_density(scenario, model, grid)
+        density = initial_density(layout)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    warnings = tuple(cautions(scenario, model, grid, step))
+    warnings += cautions(layout, controls, step)
     for warning in warnings:
         log.warning("%s: %s", source, warning)
     times = scenario.times_every(scenario.save_every)

@@ -1,4 +1,4 @@
-"""A recording laid on a scenario's road, and the traffic that it and tables of counts bring."""
+"""A recording laid on a scenario's road, and the traffic that it brings."""
 
 import logging
 import math
@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from traffic2d import limits
-from traffic2d.detectors.counts import Count
+from traffic2d.detectors.counts.steps import Step
 from traffic2d.errors import InputError
 from traffic2d.model.road import Grid
 from traffic2d.recordings.options import RecordingOptions
@@ -47,8 +47,8 @@ def read_for_road(path: Path, options: RecordingOptions, grid: Grid) -> tuple[Tr
     return replace(recording, road=stretch), replace(grid, road=replace(road, origin=(start, 0.0)))
 
 
-def recorded_counts(entry: RecordedInflow) -> list[Count]:
-    """The vehicles that pass `entry.x` in each interval; time counts from the period's start."""
+def recorded_counts(entry: RecordedInflow) -> list[Step]:
+    """The flow past `entry.x` in each interval; time counts from the period's start."""
     recording = read_recording(entry.dataset, entry)
     (low, high), (first, last) = recording.road.x_range, recording.t_limits
     first = entry.t_range[0] if entry.t_range else first
@@ -67,15 +67,10 @@ def recorded_counts(entry: RecordedInflow) -> list[Count]:
     bins = np.minimum((t - first) // entry.interval, math.ceil(intervals) - 1).astype(int)
     lanes = (np.digitize(y, recording.road.lane_edges[1:-1]) + 1) * entry.by_lane
     keys = np.column_stack([bins, recording.track_class[tracks], lanes])[inside]
-    return [
-        Count(
-            start=n * entry.interval,
-            end=min((n + 1) * entry.interval, last - first),
-            vehicles=float(vehicles),
-            name=recording.classes[k],
-            lane=lane or None,
-        )
-        for (n, k, lane), vehicles in zip(
-            *(part.tolist() for part in np.unique(keys, axis=0, return_counts=True)), strict=True
-        )
-    ]
+    steps = []
+    for (n, k, lane), vehicles in zip(
+        *(part.tolist() for part in np.unique(keys, axis=0, return_counts=True)), strict=True
+    ):
+        start, end = n * entry.interval, min((n + 1) * entry.interval, last - first)
+        steps.append(Step(start, end, vehicles / (end - start), recording.classes[k], lane or None))
+    return steps

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from pydantic import PrivateAttr, model_validator
+from pydantic import PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from traffic2d.arrays import Floats
 from traffic2d.clock import Clock
@@ -37,6 +37,7 @@ class Scenario(Settings):
     scheme: tables.SchemeTable = tables.SchemeTable.model_construct()
     boundary: tables.BoundaryTable = tables.BoundaryTable.model_construct()
     measures: tables.MeasuresTable = tables.MeasuresTable.model_construct()
+    section: tuple[entries.Section, ...] = ()
     initial: tuple[entries.Initial, ...] = ()
     inflow: tuple[entries.Inflow, ...] = ()
     on_ramp: tuple[entries.OnRamp, ...] = ()
@@ -45,7 +46,6 @@ class Scenario(Settings):
     closure: tuple[entries.Closure, ...] = ()
     speed_limit: tuple[entries.SpeedLimit, ...] = ()
     lane_ban: tuple[entries.LaneBan, ...] = ()
-    section: tuple[entries.Section, ...] = ()
     detector: tuple[entries.Detector, ...] = ()
 
     _doubts: tuple[str, ...] = PrivateAttr(())
@@ -151,6 +151,21 @@ class Scenario(Settings):
         if not isinstance(table, Mapping):
             return table
         return in_seconds(with_preset(table, cls.model_fields), TIMED)
+
+    @field_validator("on_ramp")
+    @classmethod
+    def _into_the_slow_lane(
+        cls, ramps: tuple[entries.OnRamp, ...], info: ValidationInfo
+    ) -> tuple[entries.OnRamp, ...]:
+        """A ramp that names no lane joins the first that exists beside it."""
+
+        def joined(ramp: entries.OnRamp) -> entries.OnRamp:
+            sections = info.data.get("section", ())
+            beside = (s for s in sections if s.lanes and s.x[0] < ramp.x[1] and ramp.x[0] < s.x[1])
+            lane = max((min(section.lanes) for section in beside), default=1)
+            return ramp.model_copy(update={"lanes": (lane,)}) if lane > 1 else ramp
+
+        return tuple(ramp if "lanes" in ramp.model_fields_set else joined(ramp) for ramp in ramps)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

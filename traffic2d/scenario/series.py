@@ -4,40 +4,37 @@ from traffic2d.errors import InputError
 from traffic2d.model import controls
 from traffic2d.model.traffic import Model
 from traffic2d.scenario.entries import Exit, OffRamp
+from traffic2d.scenario.files import series_of
 from traffic2d.scenario.initial import class_indices
 from traffic2d.scenario.layout import window
 from traffic2d.scenario.scenario import Scenario
 
 
-def off_ramp(entry: OffRamp, scenario: Scenario, model: Model) -> controls.OffRamp:
+def off_ramp(
+    entry: OffRamp, scenario: Scenario, model: Model, warnings: list[str]
+) -> controls.OffRamp:
     taken = [name in (entry.classes or model.names) for name in model.names]
     if entry.series is None:
         shares = tuple((entry.share or 0.0) * takes for takes in taken)
         return controls.OffRamp(entry.x, shares, **window(entry))
-    from traffic2d.detectors.counts import read_series  # polars is slow to import
-
-    rows = read_series(entry.series, "share", "share", scenario.clock)
-    times = sorted({0.0, *(max(time, 0.0) for row in rows for time in (row.start, row.end))})
+    rows = series_of(entry, entry.series, ("share", "share"), scenario, warnings)
+    times = sorted({0.0, *(time for row in rows for time in (row.start, row.end))})
     place = {time: n for n, time in enumerate(times)}
     table = [[0.0] * len(taken) for _ in times]
     for row in rows:
-        if row.value > 1:
-            raise InputError(f"{row.where}: a share is at most 1; for per cent, head it share [%]")
         classes = class_indices([row.name], model) if row.name else range(len(taken))
-        for n in range(place[max(row.start, 0.0)], place[max(row.end, 0.0)]):
+        for n in range(place[row.start], place[row.end]):
             for k in classes:
                 table[n][k] = row.value * taken[k]
     first, *later = zip(times, map(tuple, table), strict=True)
     return controls.OffRamp(entry.x, first[1], tuple(later), **window(entry))
 
 
-def exit_caps(entry: Exit, scenario: Scenario) -> list[controls.ExitCap]:
+def exit_caps(entry: Exit, scenario: Scenario, warnings: list[str]) -> list[controls.ExitCap]:
     within = window(entry)
     if entry.series is None:
         return [controls.ExitCap(entry.capacity or 0.0, **within)]
-    from traffic2d.detectors.counts import read_series
-
-    rows = read_series(entry.series, "capacity", "flow", scenario.clock)
+    rows = series_of(entry, entry.series, ("capacity", "flow"), scenario, warnings)
     if any(row.name for row in rows):
         raise InputError(f"{entry.series}: an exit's capacity is for all classes; remove class")
     caps = (

@@ -1,0 +1,135 @@
+"""Whether traffic has a lane to be in: refusals where it has none, warnings where it must wait."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from traffic2d.errors import InputError
+from traffic2d.model.controls import Closure, Controls, LaneBan, Source, Timed
+from traffic2d.scenario.layout import Layout
+
+
+class _Barrier(NamedTuple):
+    key: str
+    control: Closure | LaneBan
+    lanes: frozenset[int]
+    columns: slice
+
+    def stops(self, vehicle: int) -> bool:
+        return isinstance(self.control, Closure) or vehicle in self.control.classes
+
+
+def check_lanes(layout: Layout, controls: Controls) -> None:
+    """Raises InputError."""
+    for source in controls.sources:
+        existing = frozenset.intersection(*layout.lanes_along(_stretch(layout, source)))
+        if missing := set(source.lanes) - existing:
+            raise InputError(
+                f"{_key(layout, source)}.lanes: lane {min(missing)} does not exist there, as a "
+                f"[[section]] leaves only {sorted(existing)}; use those"
+            )
+    bans = [b for b in _barriers(layout, controls) if isinstance(b.control, LaneBan)]
+    for key, name in _dead_ends(layout, bans):
+        raise InputError(
+            f"{key}.lanes: leaves '{name}' no lane, and so no way through; ban it from fewer"
+        )
+
+
+def lane_cautions(layout: Layout, controls: Controls) -> Iterator[str]:
+    barriers = _barriers(layout, controls)
+    partial = [
+        barrier
+        for barrier in barriers
+        if all(lanes - barrier.lanes for lanes in layout.lanes_along(barrier.control.x))
+    ]
+    if controls.lane_bans:
+        for key, name in dict(_dead_ends(layout, partial)).items():
+            yield f"{key} takes the last lane that '{name}' may use, so it will wait there."
+    for source in controls.sources:
+        columns = layout.grid.columns_in(_stretch(layout, source))
+        for barrier in partial:
+            covers = barrier.columns.start <= columns.start and columns.stop <= barrier.columns.stop
+            if (
+                covers
+                and source.lanes
+                and barrier.lanes >= set(source.lanes)
+                and any(
+                    d.flow and barrier.stops(d.vehicle) and _meet(d, barrier.control)
+                    for d in source.demands
+                )
+            ):
+                yield (
+                    f"{_key(layout, source)} leads into a lane that {barrier.key} closes, so its "
+                    "traffic waits until that ends; give it lanes that are open."
+                )
+    yield from _kept_in_lane(layout, controls, partial)
+
+
+def _kept_in_lane(layout: Layout, controls: Controls, barriers: list[_Barrier]) -> Iterator[str]:
+    """Of classes that cannot change lane, and may be in one that closes or ends."""
+    scenario, model = layout.scenario, layout.model
+    obstacles = [(b.key, b.lanes, b.stops) for b in barriers] + [
+        (f"section.{n}", layout.all_lanes - layout.lanes_of(section), lambda _: True)
+        for n, section in enumerate(layout.sections)
+        if layout.grid.columns_in(section.x).start > 0
+    ]
+    obstacles = [obstacle for obstacle in obstacles if obstacle[1]]
+    if obstacles and model.lane_changing == 0:
+        multilane = scenario.model.kind == "multilane"
+        rate, usual = ("exchange_rate", 0.02) if multilane else ("lane_changing", 0.3)
+        yield (
+            f"{obstacles[0][0]} closes a lane, but model.{rate} is 0, so vehicles cannot leave "
+            f"that lane and will wait in it; set model.{rate} = {usual}."
+        )
+        return
+    for k, vehicle in enumerate(model.classes):
+        used = {
+            lane
+            for source in controls.sources
+            if vehicle.keeps_lane and any(d.vehicle == k and d.flow for d in source.demands)
+            for lane in source.lanes or layout.all_lanes
+        }
+        for key in [key for key, lanes, stops in obstacles if stops(k) and lanes & used][:1]:
+            yield (
+                f"{key} closes a lane that '{vehicle.name}' uses, and it has keeps_lane = true, so "
+                "it will wait there; remove keeps_lane, and give lane_shares or a [[lane_ban]]."
+            )
+
+
+def _barriers(layout: Layout, controls: Controls) -> list[_Barrier]:
+    listed: list[tuple[str, Closure | LaneBan]] = [
+        *((f"closure.{n}", c) for n, c in enumerate(controls.closures) if not c.shoulder),
+        *((f"lane_ban.{n}", ban) for n, ban in enumerate(controls.lane_bans)),
+    ]
+    return [
+        _Barrier(key, c, frozenset(c.lanes) or layout.all_lanes, layout.grid.columns_in(c.x))
+        for key, c in listed
+    ]
+
+
+def _dead_ends(layout: Layout, barriers: list[_Barrier]) -> Iterator[tuple[str, str]]:
+    """Each class that `barriers` together leave no lane somewhere, after the last one's key."""
+    grid = layout.grid
+    stretches = [b.columns for b in barriers] + [grid.columns_in(s.x) for s in layout.sections]
+    for column in sorted({edge for s in stretches for edge in (s.start, s.stop)} - {grid.nx}):
+        here = [b for b in barriers if b.columns.start <= column < b.columns.stop]
+        left_edge = grid.road.origin[0] + column * grid.dx
+        existing = layout.lanes_along((left_edge, left_edge))[0]
+        for time in {b.control.start for b in here}:
+            for k, name in enumerate(layout.model.names):
+                acting = [b for b in here if b.control.acts_at(time) and b.stops(k)]
+                if acting and not existing.difference(*(b.lanes for b in acting)):
+                    yield acting[-1].key, name
+
+
+def _stretch(layout: Layout, source: Source) -> tuple[float, float]:
+    return source.x or (layout.grid.road.origin[0],) * 2
+
+
+def _key(layout: Layout, source: Source) -> str:
+    entries = layout.scenario.listed("on_ramp" if source.x else "inflow")
+    same = [(key, entry) for key, entry in entries if getattr(entry, "x", None) == source.x]
+    return next((key for key, e in same if set(e.lanes or ()) == set(source.lanes)), same[0][0])
+
+
+def _meet(one: Timed, other: Timed) -> bool:
+    return max(one.start, other.start) < min(one.end, other.end)
