@@ -1,7 +1,7 @@
 """What is observed during a road study: queues, counts at detectors and ramps, and speeds."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,19 @@ if TYPE_CHECKING:
 _LONGEST_GAP = 10.0  # seconds between observations
 _MOST_OBSERVATIONS = 20_000
 _MAP_CELLS = 500  # of the speed diagram, each way
+
+
+class WayIn(NamedTuple):
+    """The entrance or an on-ramp. Counts are (times, classes), summed since the start."""
+
+    sources: list[int]
+    stretch: int  # that it leads into
+    arrived: Floats
+    admitted: Floats
+
+    @property
+    def waiting(self) -> Floats:
+        return np.maximum(self.arrived - self.admitted, 0).sum(axis=1)
 
 
 class Measures:
@@ -39,46 +52,61 @@ class Measures:
         # Between ramps the vehicles of a class keep their order, which gives their travel time.
         self._on_faces = [grid.columns_in(s.x).start if s.x else 0 for s in controls.sources]
         self._off_faces = [grid.inner_face_at(ramp.x) for ramp in controls.off_ramps]
-        self._sections = np.unique([0, grid.nx, *self._on_faces, *self._off_faces])
+        self.cuts = np.unique([0, grid.nx, *self._on_faces, *self._off_faces])
         self._at_entrance = np.array([source.x is None for source in controls.sources], bool)
+        places = [source.x for source in controls.sources]
+        self._ramp_sources = [
+            [n for n, place in enumerate(places) if place == x]
+            for x in sorted({x for x in places if x})
+        ]
 
         each_period, map_times = times[self.period_rows], times[self.map_rows]
         map_cells = self.map_faces[:-1], np.diff(self.map_faces)
         self.gauges = {
             **{key: Gauge(key, times) for key in ("on_road", "waiting", "joined", "turned_off")},
             "queue": Gauge("queue", times),
-            "through": Gauge("passed", times, self._sections, by_lane=False),
+            "through": Gauge("passed", times, self.cuts, by_lane=False),
             "detector_count": Gauge("passed", each_period, self.detector_faces),
             "detector_seconds": Gauge("held", each_period, self.detector_faces - 1),
             "map_metres": Gauge("metres", map_times, *map_cells, by_lane=False),
             "map_seconds": Gauge("held", map_times, *map_cells, by_lane=False),
         }
         by_column = density.sum(axis=1).T * grid.cell_area
-        self.series = {"section_initial": np.add.reduceat(by_column, self._sections[:-1])}
+        self.series = {"stretch_initial": np.add.reduceat(by_column, self.cuts[:-1])}
 
     def collect(self, solver: "Solver") -> None:
         logs, entrance = solver.logs, self._at_entrance
+        joined, waiting = logs["joined"], logs["waiting"]
         through = logs["through"].swapaxes(1, 2)
-        admitted = logs["joined"][:, entrance].sum(axis=1) + through[:, 0]
-        section_in = through[:, :-1].copy()
-        for faces, counts in (
-            (self._on_faces, logs["joined"]),
-            (self._off_faces, -logs["turned_off"]),
-        ):
-            places = np.searchsorted(self._sections, faces)
-            np.add.at(section_in.swapaxes(0, 1), places, counts.swapaxes(0, 1))
+        stretch_in = through[:, :-1].copy()
+        joins, leaves = (self.cuts.searchsorted(f) for f in (self._on_faces, self._off_faces))
+        for stretches, counts in ((joins, joined), (leaves, -logs["turned_off"])):
+            for n, stretch in enumerate(stretches):
+                stretch_in[:, stretch] += counts[:, n]
+
+        def way_in(sources: list[int], across_edge: Floats | float = 0.0) -> WayIn:
+            admitted = joined[:, sources].sum(axis=1) + across_edge
+            stretch = int(joins[sources[0]]) if sources else 0
+            return WayIn(sources, stretch, admitted + waiting[:, sources].sum(axis=1), admitted)
+
+        self.entrance = way_in(np.flatnonzero(entrance).tolist(), through[:, 0])
+        self.ramps = [way_in(sources) for sources in self._ramp_sources]
         moving = [k for k, c in enumerate(solver.model.classes) if c.vx]
         self.series |= {
             "on_road": logs["on_road"],
-            "waiting": logs["waiting"].sum(axis=1),
-            "queue_length": logs["queue"][:, 0],
-            "admitted": admitted,
-            "arrived": admitted + logs["waiting"][:, entrance].sum(axis=1),
-            "section_in": section_in,
-            "section_out": through[:, 1:],
+            "waiting": waiting.sum(axis=1),
+            **dict(
+                zip(("queue_length", "queue_reach", "queue_tail"), logs["queue"].T, strict=True)
+            ),
+            "stretch_in": stretch_in,
+            "stretch_out": through[:, 1:],
             **{key: logs[key] for key in ("detector_count", "detector_seconds")},
             **{key: logs[key][:, moving].sum(axis=1) for key in ("map_metres", "map_seconds")},
         }
+
+    @property
+    def ways_in(self) -> list[WayIn]:
+        return [self.entrance, *self.ramps]
 
 
 def cell_metres(solver: "Solver") -> Floats:

@@ -1,16 +1,23 @@
-"""Travel times from cumulative counts: the nth vehicle of a class into a section is the nth out."""
+"""Travel times from cumulative counts: the nth vehicle of a class into a stretch is the nth out.
 
+The road is cut into stretches at its ramps. Probes, each standing for some vehicles that came
+together, are followed from their way in through one stretch after another.
+"""
+
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from traffic2d.arrays import Floats
-from traffic2d.studies.simulation.measures import Measures
+from traffic2d.arrays import Floats, Ints
+from traffic2d.studies.simulation.measures import Measures, WayIn
 
-_PROBES = 8
-"""Vehicles followed out of those who arrive between two observations."""
+_PROBES, _MOST_PROBES = 8, 10_000
+"""Vehicles followed out of those who arrive between two observations; and of a class, in all."""
 _FEWEST = 1e-6
 """Fewer vehicles than this are rounding."""
+_LAST = 0.01
+"""A scheme smears the rear of a platoon, so so many vehicles at its very end are not followed."""
 
 
 class Journeys(NamedTuple):
@@ -30,42 +37,88 @@ class Journeys(NamedTuple):
         return ratio(total, self.finished.sum(axis=0), _FEWEST)
 
 
+class Probes(NamedTuple):
+    """Of one class at one way in. A time is infinite if the run ends first."""
+
+    row: Ints  # the last observation before it arrived
+    vehicles: Floats  # that it stands for
+    arrival: Floats
+    entry: Floats
+
+
 def ratio(top: Floats, bottom: Floats, least: float) -> Floats:
     """NaN where `bottom` is under `least`."""
     return top / np.where(bottom >= least, bottom, np.nan)
 
 
 def journeys(measures: Measures) -> Journeys:
-    series, times = measures.series, measures.times
-    classes = series["arrived"].shape[1]
-    sums = np.zeros((4, len(measures.period_rows) - 1, classes))
-    for k in range(classes):
-        arrived = series["arrived"][:, k]
-        batch = np.maximum(np.diff(arrived), 0)[:, None]
-        share = (np.arange(_PROBES) + 0.5) / _PROBES
-        number = arrived[:-1, None] + batch * share
-        arrival = times[:-1, None] + np.diff(times)[:, None] * share
-        entry = np.maximum(_when(times, series["admitted"][:, k], number), arrival)
-        time = entry
-        for s, ahead in enumerate(series["section_initial"][:, k]):
-            number = ahead + np.interp(time, times, series["section_in"][:, s, k])
-            time = np.maximum(_when(times, series["section_out"][:, s, k], number), time)
-        done = np.isfinite(time)
-        travel, wait = np.where(done, time - arrival, 0), np.where(done, entry - arrival, 0)
-        values = np.ones_like(time), done, travel, wait
-        for row, value in zip(sums, values, strict=True):
-            weighted = (batch * value).mean(axis=1)
-            row[:, k] = np.add.reduceat(weighted, measures.period_rows[:-1])
+    entrance, periods = measures.entrance, len(measures.period_rows) - 1
+    sums = np.zeros((4, periods, entrance.arrived.shape[1]))
+    for k in range(sums.shape[2]):
+        row, vehicles, arrival, entry = _probes(measures.times, entrance, k)
+        *_, (_, finish) = _onwards(measures, k, 0, entry)
+        done = np.isfinite(finish)
+        period = measures.period_rows.searchsorted(row, "right") - 1
+        travel, wait = np.where(done, finish - arrival, 0), np.where(done, entry - arrival, 0)
+        for total, value in zip(sums, np.broadcast_arrays(1, done, travel, wait), strict=True):
+            total[:, k] = np.bincount(period, vehicles * value, periods)
     everyone, finished, travel, wait = sums
     return Journeys(
         everyone, finished, ratio(travel, finished, _FEWEST), ratio(wait, finished, _FEWEST)
     )
 
 
+def longest_wait_to_enter(times: Floats, way: WayIn) -> float:
+    probes = (_probes(times, way, k) for k in range(way.arrived.shape[1]))
+    waits = (np.minimum(p.entry, times[-1]) - p.arrival for p in probes)
+    return max(float(wait.max(initial=0)) for wait in waits)
+
+
+def longest_delay(measures: Measures, free_times: Floats) -> float:
+    """The most that any vehicle loses, from arriving at its way in to the road's end.
+
+    `free_times` (classes, nx) is what each column takes at free speed. One who is still on the way
+    at the end counts with what it has certainly lost by then.
+    """
+    times, most = measures.times, 0.0
+    for k, by_column in enumerate(free_times):
+        free = np.add.reduceat(by_column, measures.cuts[:-1])
+        starts = [(way.stretch, _probes(times, way, k)) for way in measures.ways_in]
+        for first, (_, _, arrival, entry) in starts:
+            due = arrival
+            most = np.max(np.minimum(entry, times[-1]) - due, initial=most)
+            for stretch, time in _onwards(measures, k, first, entry):
+                due = due + free[stretch]
+                most = np.max(np.minimum(time, times[-1]) - due, initial=most)
+        for stretch, count in enumerate(measures.series["stretch_initial"][:, k]):
+            if count > 2 * _LAST and free[stretch] > 0:  # the last of those there from the start
+                out = _when(times, measures.series["stretch_out"][:, stretch, k], count - _LAST)
+                most = max(most, min(float(out), times[-1]) - free[stretch])
+    return float(most)
+
+
+def _probes(times: Floats, way: WayIn, k: int) -> Probes:
+    arrived = way.arrived[:, k]
+    batch = np.diff(arrived)
+    rows = np.flatnonzero(batch > _FEWEST**2)
+    each = min(max(_MOST_PROBES // max(len(rows), 1), 1), _PROBES)
+    share = (np.arange(each) + 0.5) / each
+    number = (arrived[rows, None] + batch[rows, None] * share).ravel()
+    arrival = (times[rows, None] + np.diff(times)[rows, None] * share).ravel()
+    entry = np.maximum(_when(times, way.admitted[:, k], number), arrival)
+    return Probes(rows.repeat(each), batch[rows].repeat(each) / each, arrival, entry)
+
+
+def _onwards(measures: Measures, k: int, first: int, time: Floats) -> Iterator[tuple[int, Floats]]:
+    """Each stretch from `first` on, and when those who enter that one at `time` leave it."""
+    series, times = measures.series, measures.times
+    for s in range(first, len(measures.cuts) - 1):
+        came = np.interp(time, times, series["stretch_in"][:, s, k])
+        number = series["stretch_initial"][s, k] + came - _FEWEST
+        time = np.maximum(_when(times, series["stretch_out"][:, s, k], number), time)
+        yield s, time
+
+
 def _when(times: Floats, counts: Floats, number: Floats) -> Floats:
-    """When the rising `counts` first reach `number`; NaN if they never do."""
-    counts = np.maximum.accumulate(counts)
-    after = np.clip(np.searchsorted(counts, number), 1, len(times) - 1)
-    share = ratio(number - counts[after - 1], counts[after] - counts[after - 1], 1e-300)
-    time = times[after - 1] + share * (times[after] - times[after - 1])
-    return np.where(number <= counts[-1], time, np.nan)
+    """When the rising `counts` first reach `number`; infinite if they never do."""
+    return np.interp(number, np.maximum.accumulate(counts), times, right=np.inf)

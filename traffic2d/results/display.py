@@ -1,0 +1,164 @@
+"""How a result is shown to people: its clock, its units and its side of the road.
+
+Every value comes in SI. Files keep their own units; only words and pictures go through here.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+from traffic2d.clock import DAY, Clock
+from traffic2d.units import FOOT, HOUR, KMH, MILE
+
+if TYPE_CHECKING:
+    from traffic2d.scenario.scenario import Scenario
+
+_LONG_ROAD = 2000.0
+"""From this length on, positions are in kilometres or miles."""
+
+
+class Unit(NamedTuple):
+    size: float  # in SI
+    name: str
+
+    def label(self, quantity: str) -> str:
+        return f"{quantity} ({self.name})"
+
+    def show(self, value: float, decimals: int = 0, zeros: bool = False) -> str:
+        """With at most so many `decimals`, or with `zeros` exactly so many."""
+        return f"{self.number(value, decimals, zeros)} {self.name}"
+
+    def number(self, value: float, decimals: int = 0, zeros: bool = False) -> str:
+        text = f"{round(value / self.size, decimals) + 0.0:,.{decimals}f}"
+        return text if zeros or not decimals else text.rstrip("0").removesuffix(".")
+
+
+SECONDS, MINUTES, HOURS = Unit(1.0, "s"), Unit(60.0, "min"), Unit(HOUR, "h")
+FLOW = Unit(1 / HOUR, "veh/h")
+
+
+@dataclass(frozen=True)
+class Display:
+    end: float
+    road_length: float
+    clock: Clock | None = None
+    us_units: bool = False
+    drives_left: bool = False
+    currency: str = ""
+
+    @classmethod
+    def of(cls, summary: Mapping[str, Any]) -> Self:
+        """From a summary's `display`, `end` and `road`. Any of them may be missing."""
+        keys = summary.get("display", {})
+        return cls(
+            summary.get("end", 0.0),
+            summary.get("road", {}).get("length", 0.0),
+            Clock.parse(keys["start"]) if keys.get("start") else None,
+            keys.get("units") == "us",
+            keys.get("drive_on") == "left",
+            keys.get("currency", ""),
+        )
+
+    @classmethod
+    def for_scenario(cls, scenario: "Scenario") -> Self:
+        road = {"length": scenario.road.length}
+        return cls.of(
+            {"display": display_summary(scenario), "end": scenario.time.end, "road": road}
+        )
+
+    @property
+    def time_unit(self) -> Unit:
+        """For the run's times, where there is no clock."""
+        return HOURS if self.end > 4 * HOUR else MINUTES if self.end >= 600 else SECONDS
+
+    @property
+    def short_unit(self) -> Unit:
+        return Unit(FOOT, "ft") if self.us_units else Unit(1.0, "m")
+
+    @property
+    def long_unit(self) -> Unit:
+        return Unit(MILE, "mi") if self.us_units else Unit(1000.0, "km")
+
+    @property
+    def position_unit(self) -> Unit:
+        return self.long_unit if self.road_length >= _LONG_ROAD else self.short_unit
+
+    @property
+    def speed_unit(self) -> Unit:
+        return Unit(MILE / HOUR, "mph") if self.us_units else Unit(KMH, "km/h")
+
+    @property
+    def density_unit(self) -> Unit:
+        """For vehicles per length, of a lane or of the road."""
+        return Unit(1 / self.long_unit.size, f"veh/{self.long_unit.name}")
+
+    def time(self, seconds: float) -> str:
+        """A moment of the run: by the clock, with the day if the run is longer than one."""
+        if self.clock is None:
+            unit = self.time_unit
+            return f"{seconds:g} s" if unit is SECONDS else unit.show(seconds, 1 + (unit is HOURS))
+        if self.end >= HOUR:  # nobody plans by the second
+            seconds = round((self.clock.time_of_day + seconds) / 60) * 60 - self.clock.time_of_day
+        return self.clock.show(seconds, with_day=self.end > DAY)
+
+    def position(self, x: float) -> str:
+        return self.position_unit.show(x, 2)
+
+    def stretch(self, x: Sequence[float]) -> str:
+        return f"{self.position_unit.number(x[0], 2)} to {self.position(x[1])}"
+
+    def length(self, metres: float) -> str:
+        if metres >= (MILE / 4 if self.us_units else 1000):
+            return self.long_unit.show(metres, 2 if self.us_units else 1, zeros=True)
+        return self.short_unit.show(metres)
+
+    def speed(self, speed: float) -> str:
+        return self.speed_unit.show(speed)
+
+    def density(self, density: float) -> str:
+        return self.density_unit.show(density)
+
+    def money(self, amount: float) -> str:
+        return f"{amount:,.{2 if abs(amount) < 100 else 0}f} {self.currency}".rstrip()
+
+    def lanes(self, lanes: Sequence[int], among: Sequence[int]) -> str:
+        """As in "lane 1 (right)". `among` are the lanes that the road has there."""
+        numbers = sorted(set(lanes) & set(among))
+        if not numbers:
+            return "the shoulder"
+        if len(numbers) == len(among):
+            return "all lanes" if len(among) > 1 else "the only lane"
+        slow, fast = ("left", "right") if self.drives_left else ("right", "left")
+        side = {(True, False): f" ({slow})", (False, True): f" ({fast})"}.get(
+            (min(among) in numbers, max(among) in numbers), ""
+        )
+        *others, last = map(str, numbers)
+        return (f"lanes {', '.join(others)} and {last}" if others else f"lane {last}") + side
+
+
+def display_summary(scenario: "Scenario") -> dict[str, str]:
+    """The `display` entry of a summary, which `Display.of` reads."""
+    keys = {
+        "start": scenario.time.start,
+        "units": scenario.measures.units,
+        "drive_on": scenario.road.drive_on,
+        "currency": scenario.measures.currency,
+    }
+    return {key: value for key, value in keys.items() if value}
+
+
+def duration_unit(seconds: float) -> Unit:
+    return HOURS if seconds >= 3 * HOUR else MINUTES if seconds >= 180 else SECONDS
+
+
+def duration(seconds: float) -> str:
+    unit = duration_unit(seconds)
+    return unit.show(seconds, 0 if unit is SECONDS and seconds >= 20 else 1)
+
+
+def vehicle_time(*seconds: float) -> str:
+    """Time spent or lost by all vehicles together; or, given two values, a range of it."""
+    most = max(map(abs, seconds))
+    unit = Unit(1.0, "veh·s") if 0.5 <= most < 360 else Unit(HOUR, "veh·h")
+    decimals = 0 if most >= 100 * unit.size else 1
+    return " to ".join(unit.number(value, decimals) for value in seconds) + f" {unit.name}"
