@@ -4,12 +4,16 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from traffic2d.arrays import Floats
+from traffic2d.results.folder import ResultFolder
 from traffic2d.scenario.problem import Problem
+from traffic2d.scenario.scenario import Scenario
 from traffic2d.solver.gauge import Gauge
 from traffic2d.solver.setup import Boundary
 
 if TYPE_CHECKING:
     from traffic2d.solver.solver import Solver
+
+TRAJECTORIES = "trajectories.csv"
 
 
 def make_solver(
@@ -29,3 +33,12 @@ def make_solver(
         threads=threads,
         gauges=gauges,
     )
+
+
+def file_names(scenario: Scenario) -> list[str]:
+    """The files that `write_extras` may write."""
+    return [TRAJECTORIES] if scenario.model.kind == "vehicles" else []
+
+
+def write_extras(folder: ResultFolder, problem: Problem, solver: "Solver") -> None:
+    """Write what only this kind of model has. A density model has nothing more."""
