@@ -1,6 +1,7 @@
 """Interruptions, full disks, small memories and second runs lose nothing."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -108,3 +109,13 @@ def test_a_second_run_into_a_busy_folder_is_refused(cli, program, configs, tmp_p
         finally:
             first.kill()
     assert "another run is writing here" in done.stderr
+
+
+@pytest.mark.parametrize("code_page", ["cp932", "cp1251"])
+def test_signs_that_a_code_page_lacks_are_spelt_out(cli, code_page):
+    legacy = {"env": os.environ | {"PYTHONIOENCODING": code_page}, "encoding": code_page}
+    for command in (["validate", "--help"], ["riemann", "--help"], ["init"]):
+        shown = cli(*command, **legacy).stdout
+        assert shown.count("\n") > 3
+        assert "\\u" not in shown
+        assert "\\x" not in shown

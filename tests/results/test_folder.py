@@ -1,13 +1,15 @@
 """A result folder is the old result or the new one, whenever its writer dies."""
 
+import errno
 import itertools
 import json
+import os
 import tracemalloc
 from pathlib import Path
 
 import pytest
 
-from traffic2d import InputError, Result, load_scenario, simulate
+from traffic2d import InputError, Result, RunError, load_scenario, simulate
 from traffic2d.results.folder import ResultFolder
 
 
@@ -49,7 +51,7 @@ class Killed(BaseException):
 
 def test_death_at_any_step_of_a_commit_leaves_one_whole_result(tmp_path, monkeypatch):
     old, new, outcomes = {"a": "old", "b": "old"}, {"a": "new", "c": "new"}, []
-    for fatal in range(7):
+    for fatal in range(14):
         path, calls = tmp_path / str(fatal), itertools.count()
         write(path, **old)
 
@@ -70,7 +72,58 @@ def test_death_at_any_step_of_a_commit_leaves_one_whole_result(tmp_path, monkeyp
             assert content(path) in (old, new)
         assert set(Result(path).summary["files"]) == {*content(path), "summary.json"}
         outcomes.append(content(path))
-    assert outcomes == [old] + [new] * 6
+    assert outcomes == [old] * 3 + [new] * 11
+
+
+@pytest.mark.parametrize("held", ["a", "b", "summary.json"])
+@pytest.mark.parametrize("probe_tells", [True, False])
+def test_a_file_that_cannot_be_replaced_loses_neither_result(
+    held, probe_tells, tmp_path, monkeypatch
+):
+    old, new, real = {"a": "old", "b": "old"}, {"a": "new", "c": "new"}, os.replace
+    write(tmp_path, **old)
+
+    def replace(source, target):
+        if tmp_path / held in (Path(source), Path(target)) and (probe_tells or source != target):
+            raise PermissionError(errno.EACCES, "Access is denied", source, None, target)
+        real(source, target)
+
+    with monkeypatch.context() as patch, ResultFolder(tmp_path) as folder:
+        for name, text in new.items():
+            folder.file(name).write_text(text)
+        folder.write_summary("test", {})
+        patch.setattr(os, "replace", replace)
+        with pytest.raises(RunError, match=f"{held}: cannot be replaced .* is as it was"):
+            folder.commit()
+    assert content(tmp_path) == old
+    assert json.loads((tmp_path / "summary.json").read_text())["files"] == [*old, "summary.json"]
+    assert Result(tmp_path).summary["files"] == [*new, "summary.json"]
+    assert content(tmp_path) == new
+
+
+def test_a_file_in_use_is_named_before_the_work(tmp_path, monkeypatch):
+    def replace(source, target):
+        if Path(source).name == "table":
+            raise PermissionError(errno.EACCES, "Access is denied", source, None, target)
+
+    write(tmp_path, table="old")
+    monkeypatch.setattr(os, "replace", replace)
+    with pytest.raises(RunError, match=r"table: cannot be replaced .* and run again"):
+        ResultFolder(tmp_path, ["table"]).__enter__()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_disk_without_flock_takes_one_run_at_a_time(code, tmp_path, monkeypatch):
+    def flock(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    write(tmp_path, table="old")
+    with ResultFolder(tmp_path), pytest.raises(InputError, match="another run"):
+        write(tmp_path, table="second")
+    write(tmp_path, table="new")
+    assert content(tmp_path) == {"table": "new"}
 
 
 def test_a_damaged_or_newer_result_gets_a_message(configs, tmp_path):

@@ -13,7 +13,7 @@ import typer
 
 from traffic2d import __version__
 from traffic2d.cli import commands
-from traffic2d.cli.console import say
+from traffic2d.cli.console import print_in_any_code_page, say
 from traffic2d.errors import InputError, RunError
 
 app = typer.Typer(
@@ -65,6 +65,7 @@ def main() -> None:
     atexit.register(gc.freeze)
     # Nothing here gains from BLAS threads, and idle ones spin on the cores that the solver needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    print_in_any_code_page()
     try:
         app(prog_name="traffic2d")
     except InputError as error:

@@ -1,15 +1,39 @@
 """What a command shows: messages and progress on standard error, JSON on standard output."""
 
+import codecs
+import io
 import logging
 import sys
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from traffic2d.progress import Progress, no_progress
+from traffic2d.results.warning_log import WarningLog
 
 if TYPE_CHECKING:
     from traffic2d.results.result import Result
+
+
+_SPELT = {"×": "x", "·": "*", "÷": "/", "±": "+/-", "−": "-", "–": "-", "²": "^2", "…": "..."}
+_SPELT |= {"ρ": "rho", "≤": "<=", "≥": ">=", "°": " deg", "’": "'", "→": "->"}
+
+
+def print_in_any_code_page() -> None:
+    """From here on, a sign that the terminal's code page lacks is spelt out, or loses its accent."""
+    codecs.register_error("traffic2d", _spell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="traffic2d")
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    lacking = error.object[error.start : error.end]
+    bare = (c for c in unicodedata.normalize("NFD", lacking) if not "\u0300" <= c <= "\u036f")
+    return "".join(_SPELT.get(sign, ascii(sign)[1:-1]) for sign in bare), error.end
 
 
 def say(text: str) -> None:
@@ -29,7 +53,7 @@ class Console:
     def __init__(self, quiet: bool = False, json: bool = False) -> None:
         self.quiet, self.json = quiet, json
         log = logging.getLogger("traffic2d")
-        log.handlers = [_Messages()]
+        log.handlers = [_Messages(), WarningLog()]
         log.setLevel(logging.WARNING if quiet else logging.INFO)
 
     @contextmanager

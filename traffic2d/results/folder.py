@@ -3,32 +3,32 @@
 Files are written to a hidden staging folder. Renaming that folder is the one step that makes the
 new result count; the files are then moved into place, `summary.json` last. If the process dies
 while they move, whoever opens the folder next finishes the job. `summary.json` lists the files
-that are ours, and no other file is ever replaced or removed.
+that are ours, and no other file is ever replaced or removed. If one of ours cannot be replaced, as
+when Excel has it open, the moves are undone, and the new result waits for the next to open it.
 """
 
 import csv
-import errno
 import json
 import math
 import os
 import shutil
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
 import numpy as np
 import tomli_w
-from filelock import BaseFileLock, FileLock, Timeout
 
 from traffic2d import __version__
-from traffic2d.errors import InputError
+from traffic2d.errors import InputError, RunError
+from traffic2d.results.lock import lock_folder
+from traffic2d.results.warning_log import warning_log
 from traffic2d.settings import FORMAT_VERSION
 from traffic2d.text import csv_cell
 
 SUMMARY = "summary.json"
-_LOCK = ".traffic2d-lock"
 _STAGING = ".traffic2d-staging"
 _READY = ".traffic2d-ready"
 _WORK = ".traffic2d-unfinished"
@@ -39,7 +39,7 @@ class ResultFolder:
     """A context in which to write a result to `path`; `commit` makes it count.
 
     `names` are files that will be written: one that exists and is not ours is refused on entry,
-    before the work is done.
+    before the work is done. `warnings` keeps those that are logged meanwhile.
     """
 
     def __init__(self, path: str | Path, names: Iterable[str] = ()) -> None:
@@ -48,15 +48,18 @@ class ResultFolder:
         self._names = [SUMMARY, *names]
 
     def __enter__(self) -> Self:
-        self._lock = _lock(self.path)
-        try:
+        with ExitStack() as held:
+            held.callback(lock_folder(self.path).release)
             _move_into_place(self.path)
             self._refuse_foreign(self._names)
+            try:
+                _probe(self.path, listed_files(self.path / SUMMARY) & {*self._names})
+            except OSError as error:
+                raise RunError(f"{_in_use(error)} and run again") from None
             shutil.rmtree(self.staging, ignore_errors=True)
             self.staging.mkdir()
-        except BaseException:
-            self._lock.release()
-            raise
+            self.warnings = held.enter_context(warning_log())
+            self._held = held.pop_all()
         return self
 
     def __exit__(
@@ -65,7 +68,7 @@ class ResultFolder:
         shutil.rmtree(self.staging, ignore_errors=True)
         with suppress(OSError):
             (self.path / _WORK).rmdir()  # only if there is nothing to resume
-        self._lock.release()
+        self._held.close()
 
     @property
     def work(self) -> Path:
@@ -110,10 +113,15 @@ class ResultFolder:
         self.staging.rename(self.path / _READY)
         _move_into_place(self.path)
 
+    def is_foreign(self, name: str) -> bool:
+        """Whether something that is not ours has this name in the folder."""
+        there = self.path / name
+        ours = name in listed_files(self.path / SUMMARY) and not there.is_dir()
+        return os.path.lexists(there) and not ours
+
     def _refuse_foreign(self, names: Iterable[str]) -> None:
-        ours = listed_files(self.path / SUMMARY)
         for name in names:
-            if name not in ours and os.path.lexists(self.path / name):
+            if self.is_foreign(name):
                 raise InputError(
                     f"{self.path / name} is not part of an earlier result, and would be "
                     "overwritten; move it, or choose another folder with --out"
@@ -123,7 +131,7 @@ class ResultFolder:
 def finish_interrupted_commit(path: Path) -> None:
     """Make `path` whole if its writer died while moving files into place."""
     if (path / _READY).is_dir():
-        lock = _lock(path)
+        lock = lock_folder(path)
         try:
             _move_into_place(path)
         finally:
@@ -146,40 +154,56 @@ def listed_files(summary: Path) -> set[str]:
         return set()
 
 
-def _lock(path: Path) -> BaseFileLock:
-    lock = FileLock(path / _LOCK)
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InputError(
-            f"{path}: another run is writing here; wait for it, or choose another folder with --out"
-        ) from None
-    except OSError as error:
-        if error.errno == errno.ENOSPC:
-            raise
-        raise InputError(
-            f"{path}: cannot be used as a result folder ({error.strerror}); "
-            "choose another with --out"
-        ) from None
-    return lock
-
-
 def _move_into_place(path: Path) -> None:
     """Every step can be repeated, so a second call finishes an interrupted first."""
     ready = path / _READY
     if not ready.is_dir():
         return
     if (ready / SUMMARY).exists():
-        with suppress(FileNotFoundError):  # no summary, so that no mix of two runs looks whole
-            (path / SUMMARY).replace(ready / _EARLIER)
-        new = listed_files(ready / SUMMARY)
-        for name in listed_files(ready / _EARLIER) - new:
-            (path / name).unlink(missing_ok=True)
-        for name in [*(new - {SUMMARY}), SUMMARY]:
-            if (ready / name).exists():
-                (ready / name).replace(path / name)
+        done: list[tuple[Path, Path]] = []
+        try:
+            for source, target in _moves(path, ready):
+                source.replace(target)
+                done.append((source, target))
+        except OSError as error:
+            with suppress(OSError):
+                for source, target in reversed(done):
+                    target.replace(source)
+            kept = (
+                "The earlier result is as it was, and the" if (path / SUMMARY).exists() else "The"
+            )
+            raise RunError(
+                f"{_in_use(error)}.{earlier} The new result is kept aside: "
+                f"`traffic2d plot {path}` will put it in place"
+            ) from None
     shutil.rmtree(ready)
+
+
+def _moves(path: Path, ready: Path) -> list[tuple[Path, Path]]:
+    """The old summary leaves first and the new one comes last, so that no mix looks whole."""
+    new = listed_files(ready / SUMMARY)
+    coming = sorted(name for name in new - {SUMMARY} if (ready / name).exists())
+    stale = (listed_files(ready / _EARLIER) | listed_files(path / SUMMARY)) - new
+    leaving = [name for name in (SUMMARY, *coming, *sorted(stale)) if (path / name).is_file()]
+    _probe(path, leaving)
+    aside = {name: _EARLIER if name == SUMMARY else f".replaced-{name}" for name in leaving}
+    return [
+        *((path / name, ready / hidden) for name, hidden in aside.items()),
+        *((ready / name, path / name) for name in (*coming, SUMMARY)),
+    ]
+
+
+def _probe(path: Path, names: Iterable[str]) -> None:
+    """Windows refuses to rename a file that another program has open, even to its own name."""
+    for name in names:
+        with suppress(FileNotFoundError):
+            (path / name).replace(path / name)
+
+
+def _in_use(error: OSError) -> str:
+    names = [Path(name) for name in (error.filename, error.filename2) if name]
+    file = next((name for name in names if name.parent.name != _READY), "a result file")
+    return f"{file}: cannot be replaced ({error.strerror}); close any program that has it open"
 
 
 def _cell(value: Any) -> Any:

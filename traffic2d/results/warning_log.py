@@ -1,0 +1,50 @@
+"""Keeping the warnings that are logged while a result is made, so that it can hold them."""
+
+import logging
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class WarningLog(logging.Handler):
+    """The warnings of one thread, or by default of all. They are shown as they would be anyway."""
+
+    def __init__(self, thread: int | None = None) -> None:
+        super().__init__(logging.WARNING)
+        self.thread = thread
+        self._messages: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if self.thread not in (None, record.thread):
+            return
+        self._messages.append(record.getMessage())
+        # Python prints a warning by itself only while it finds no handler, and this is one.
+        handlers = [*logging.getLogger("traffic2d").handlers, *logging.root.handlers]
+        if logging.lastResort and all(isinstance(handler, WarningLog) for handler in handlers):
+            logging.lastResort.handle(record)
+
+    def after(self, known: Iterable[str]) -> list[str]:
+        """`known`, and then the others. One that only puts a file's name in front is no other."""
+        merged = list(known)
+        for message in self._messages:
+            if not any(message == old or message.endswith(f": {old}") for old in merged):
+                merged.append(message)
+        return merged
+
+    def forget(self) -> None:
+        self._messages.clear()
+
+
+@contextmanager
+def warning_log() -> Iterator[WarningLog]:
+    """The log that a command began before it read its settings, or else one that begins here."""
+    logger = logging.getLogger("traffic2d")
+    begun = [h for h in logger.handlers if isinstance(h, WarningLog) and h.thread is None]
+    kept = begun[0] if begun else WarningLog(threading.get_ident())
+    logger.addHandler(kept)
+    try:
+        yield kept
+    finally:
+        kept.forget()
+        if not begun:
+            logger.removeHandler(kept)
