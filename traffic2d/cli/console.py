@@ -21,7 +21,7 @@ _SPELT |= {"ρ": "rho", "≤": "<=", "≥": ">=", "°": " deg", "’": "'", "→
 
 
 def print_in_any_code_page() -> None:
-    """From here on, a sign that the terminal's code page lacks is spelt out, or loses its accent."""
+    """From here on, a sign that the code page lacks is spelt out, or loses its accent."""
     codecs.register_error("traffic2d", _spell)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

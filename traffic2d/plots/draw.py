@@ -16,14 +16,17 @@ from traffic2d.plots.style import style
 from traffic2d.results.result import Result
 
 
-def draw(result: Result, folder: Path) -> None:
-    """Write the pictures of `result` into `folder`."""
+def draw(result: Result, folder: Path) -> list[Path]:
+    """Write the pictures of `result` into `folder`, and list them in the order drawn."""
     if result.command not in {module.name for module in pkgutil.iter_modules(commands.__path__)}:
         raise InputError(f"{result.path}: no pictures are known for '{result.command}'; upgrade")
     module = importlib.import_module(f"{commands.__name__}.{result.command}")
+    drawn = []
     with style():
         for name, figure in module.figures(result):
             save(figure, folder / name)
+            drawn.append(folder / name)
+    return drawn
 
 
 def save(figure: Figure, path: Path) -> None:

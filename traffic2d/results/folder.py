@@ -169,9 +169,7 @@ def _move_into_place(path: Path) -> None:
             with suppress(OSError):
                 for source, target in reversed(done):
                     target.replace(source)
-            kept = (
-                "The earlier result is as it was, and the" if (path / SUMMARY).exists() else "The"
-            )
+            earlier = " The earlier result is as it was." if (path / SUMMARY).exists() else ""
             raise RunError(
                 f"{_in_use(error)}.{earlier} The new result is kept aside: "
                 f"`traffic2d plot {path}` will put it in place"

@@ -15,12 +15,12 @@ class WarningLog(logging.Handler):
         self._messages: list[str] = []
 
     def emit(self, record: logging.LogRecord) -> None:
-        if self.thread not in (None, record.thread):
-            return
-        self._messages.append(record.getMessage())
+        if self.thread in (None, record.thread):
+            self._messages.append(record.getMessage())
         # Python prints a warning by itself only while it finds no handler, and this is one.
         handlers = [*logging.getLogger("traffic2d").handlers, *logging.root.handlers]
-        if logging.lastResort and all(isinstance(handler, WarningLog) for handler in handlers):
+        alone = all(isinstance(handler, WarningLog) for handler in handlers)
+        if alone and handlers[:1] == [self] and logging.lastResort:
             logging.lastResort.handle(record)
 
     def after(self, known: Iterable[str]) -> list[str]:

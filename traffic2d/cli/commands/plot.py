@@ -21,7 +21,7 @@ def command(
     ] = None,
     quiet: Quiet = False,
 ) -> None:
-    """Draw the pictures of a result folder again.
+    """Draw the pictures and report.html of a result folder again.
 
     \b
     Example:

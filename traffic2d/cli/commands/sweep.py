@@ -40,6 +40,7 @@ def command(
     """
     from traffic2d.studies.sweep import load_study, sweep
     from traffic2d.studies.sweep.run import TABLE
+    from traffic2d.studies.sweep.summary import describe
     from traffic2d.studies.workers import Placement
 
     console = Console(quiet, json)
@@ -49,8 +50,7 @@ def command(
         folder = out or Path("results", study.stem)
         result = sweep(settings, folder, placement, plots=not no_plots, progress=progress)
     summary = result.summary
-    counts = "{cases} cases: {computed} computed, {reused} reused, {failed} failed"
-    console.report(result, [counts.format_map(summary)])
+    console.report(result, describe(summary))
     if summary["failed"]:
         failures = [row for row in summary["table"] if row["status"] == "failed"]
         lines = [f"case {row['case']}: {row['error']}" for row in failures[:_MOST_FAILURES_SHOWN]]

@@ -10,32 +10,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from traffic2d.plots.measure_names import in_unit
 from traffic2d.plots.style import new_figure
 from traffic2d.results.folder import SUMMARY
 from traffic2d.results.result import Result
-from traffic2d.units import HOUR
 
 Row = Mapping[str, Any]
 
 _MOST_LABELS = 20
 _LONGEST_LABEL = 60
-# By the first part of a measure's key: its name, the unit that is shown, and that unit in SI.
-_MEASURES = {
-    "delay_seconds": ("Delay", "veh·h", HOUR),
-    "vehicle_seconds": ("Total time spent", "veh·h", HOUR),
-    "delay_seconds_by_class": ("Delay", "veh·h", HOUR),
-    "vehicle_seconds_by_class": ("Total time spent", "veh·h", HOUR),
-    "vehicle_metres": ("Distance driven", "veh·km", 1000.0),
-    "max_waiting": ("Most waiting to enter", "veh", 1.0),
-    "waiting": ("Waiting to enter at the end", "veh", 1.0),
-    "turned_off": ("Turned off", "veh", 1.0),
-    "max_queue_time": ("Time of the longest queue", "s", 1.0),
-    "max_queue_length": ("Longest queue", "m", 1.0),
-    "travel_time": ("Travel time", "s", 1.0),
-    "vehicles": ("Vehicles", "veh", 1.0),
-    "solve_seconds": ("Solver time", "s", 1.0),
-    "steps": ("Time steps", "count", 1.0),
-}
 
 
 def figures(result: Result) -> Iterator[tuple[str, Figure]]:
@@ -55,7 +38,8 @@ def _figure(summary: Mapping[str, Any]) -> Figure:
     figure = new_figure(4.2 * across + (2.4 if as_lines else 4), 3.6 * down + 0.3)
     for place, measure in enumerate(measures):
         axes = figure.add_subplot(down, across, place + 1)
-        label, values = _in_unit(measure, np.array([row[measure] for row in rows], dtype=float))
+        label, shown = in_unit(measure, [row[measure] for row in rows])
+        values = np.array(shown, dtype=float)
         if as_lines:
             labels = _lines(axes, rows, values, varying[0], varying[1:])
             axes.set_ylabel(label)
@@ -71,15 +55,6 @@ def _figure(summary: Mapping[str, Any]) -> Figure:
         figure.legend(axes.lines[::step], labels[::step], title=heading, loc="outside right center")
     figure.suptitle(title)
     return figure
-
-
-def _in_unit(measure: str, values: np.ndarray) -> tuple[str, np.ndarray]:
-    """The axis label, and the values in its unit."""
-    head, *rest = measure.split(".")
-    name, unit, size = _MEASURES.get(head, (head, "SI units", 1.0))
-    if size == HOUR and not (values >= HOUR).any():
-        unit, size = "veh·s", 1.0
-    return f"{', '.join([name, *rest])} ({unit})", values / size
 
 
 def _lines(

@@ -1,4 +1,4 @@
-"""The last step of every study: the summary, the pictures, and the commit."""
+"""The last step of every study: the summary, the pictures, the report, and the commit."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,16 +14,25 @@ def publish(
     plots: bool,
     animate: bool = False,
 ) -> Result:
-    """Finish a result whose data files are staged in `folder`."""
-    folder.write_summary(command, summary)
-    # matplotlib is slow to import, so that waits until it is needed.
-    if plots:
+    """Finish a result whose data files are staged in `folder`.
+
+    The warnings that were logged on the way join the summary's own.
+    """
+    warnings = folder.warnings.after(summary.get("warnings", ()))
+    folder.write_summary(command, {**summary, "warnings": warnings})
+    if plots or animate:
+        # matplotlib and jinja2 are slow to import, so that waits until they are needed.
         from traffic2d.plots.draw import draw
+        from traffic2d.studies.output.report import write_report
 
-        draw(Result(folder.staging), folder.staging)
-    if animate:
-        from traffic2d.plots.animation import write_animation
+        staged = Result(folder.staging)
+        pictures = draw(staged, folder.staging) if plots else []
+        if animate:
+            from traffic2d.plots.animation import write_animation
 
-        write_animation(Result(folder.staging), folder.staging)
+            write_animation(staged, folder.staging)
+            pictures += folder.staging.glob("*.gif")
+        if pictures:
+            write_report(folder, staged, pictures)
     folder.commit()
     return Result(folder.path)

@@ -15,7 +15,7 @@ def plot(
     animate: bool = False,
     beside: str | Path | None = None,
 ) -> Result:
-    """Draw the pictures of the result in `path`, there or in the folder `out`.
+    """Draw the pictures and the report of the result in `path`, there or in the folder `out`.
 
     `beside` is a second result, to be shown next to the first in `beside.png`.
     """
@@ -32,18 +32,29 @@ def plot(
     from traffic2d.plots.animation import write_animation
     from traffic2d.plots.beside import write_beside
     from traffic2d.plots.draw import draw
+    from traffic2d.studies.output.report import write_report
 
     with ResultFolder(result.path if in_place else Path(out or "")) as folder:
         result = Result(path)  # again, now that no other run can replace it
-        draw(result, folder.staging)
+        drawn = draw(result, folder.staging)
         if animate:
             write_animation(result, folder.staging)
         if other is not None:
             write_beside(result, other, folder.staging)
+        kept = listed_files(result.path / SUMMARY) if in_place else set()
+        others = [*(result.path / name for name in sorted(kept)), *sorted(folder.staging.iterdir())]
+        # By name, so that a picture that was drawn again takes the place of the kept one.
+        pictures = {file.name: file for file in (*drawn, *others) if _is_picture(file)}
+        if pictures:
+            write_report(folder, result, list(pictures.values()))
         if in_place:
             folder.write_summary(result.command, result.summary)
-            folder.commit(keep=listed_files(result.path / SUMMARY))
+            folder.commit(keep=kept)
         else:
             folder.write_summary("plot", {"of": str(result.path)})
             folder.commit()
     return Result(folder.path)
+
+
+def _is_picture(path: Path) -> bool:
+    return path.suffix in (".png", ".gif") and path.is_file()

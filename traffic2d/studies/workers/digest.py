@@ -6,7 +6,7 @@ from pathlib import Path
 
 import traffic2d
 
-_COMPUTE_NOTHING = ("cli", "plots", "report", "configs")
+_COMPUTE_NOTHING = ("cli", "plots", "configs")
 
 
 def digest_on_disk() -> str:
