@@ -38,34 +38,39 @@ def gaps(data: DetectorData) -> list[Gap]:
 def gap(data: DetectorData, upstream: int, downstream: int) -> Gap:
     """The gap between two stations, given by their indices."""
     names = data.names[upstream], data.names[downstream]
-    entered, left = _hourly_balance(data.at([upstream, downstream]))
-    if not entered.sum() > 0:
+    entered, left, doubt, lasting = _hourly_balance(data.at([upstream, downstream]))
+    total = entered.sum()
+    if not total > 0:
         return Gap(*names, 1.0, 0.0, None)
-    ratio = float(left.sum() / entered.sum())
+    ratio = float(left.sum() / total)
     scatter = float(np.sqrt(np.mean((left - ratio * entered) ** 2)) / entered.mean())
-    joined, gone = (np.maximum(way * (left - entered), 0).sum() / entered.sum() for way in (1, -1))
-    if min(joined, gone) > DRIFT / 2:
+    joined, gone = (np.maximum(way * (left - entered) - doubt, 0).sum() for way in (1, -1))
+    if min(joined, gone) > DRIFT / 2 * total:
         return Gap(*names, ratio, scatter, "both")
-    if abs(ratio - 1) > DRIFT:
+    if abs(ratio - 1) > DRIFT + lasting.sum() / total:
         return Gap(*names, ratio, scatter, "on" if ratio > 1 else "off")
     return Gap(*names, ratio, scatter, None)
 
 
-def _hourly_balance(pair: DetectorData) -> tuple[Floats, Floats]:
-    """By hour, what passed the first station, and what passed the second or stayed between them.
+def _hourly_balance(pair: DetectorData) -> Floats:
+    """Four rows by hour: what passed the first station; what passed the second or stayed between
+    them; how far off that can be; and the part of this doubt that no other hour cancels.
 
-    Only intervals in which both count are taken. Short data gets shorter periods.
+    The density between the stations is somewhere between theirs. Only intervals in which both
+    count are taken, and short data gets shorter periods.
     """
     length = np.nan_to_num(pair.x[1])
     hours = []
     for day in pair.days():
         count, speed = day.totals()
         known = np.isfinite(count[0] + count[1])
-        stored = length * np.nan_to_num(count / speed).mean(axis=0) / day.interval
-        at_edges = np.convolve(np.pad(stored, 1, "edge"), [0.5, 0.5], "valid")
-        balance = np.where(known, [count[0], count[1] + np.diff(at_edges)], 0)
+        stored = np.pad(length * np.nan_to_num(count / speed) / day.interval, [(0,), (1,)], "edge")
+        first, second = (stored[:, 1:] + stored[:, :-1]) / 2
+        balance = np.where(known, [count[0], count[1] + np.diff(first + second) / 2], 0)
         parts = max(1, min(round(HOUR / day.interval), len(known) // 4))
         starts = np.arange(0, len(known), parts)
-        hours.append(np.add.reduceat(balance, starts, 1)[:, np.add.reduceat(known, starts) > 0])
-    entered, left = np.concatenate(hours, axis=1)
-    return entered, left
+        doubt = np.abs(first - second)[[*starts, -1]] / 2
+        lasting = np.where(starts == 0, doubt[0] + doubt[-1], 0)
+        rows = np.vstack([np.add.reduceat(balance, starts, 1), doubt[1:] + doubt[:-1], lasting])
+        hours.append(rows[:, np.add.reduceat(known, starts) > 0])
+    return np.concatenate(hours, axis=1)

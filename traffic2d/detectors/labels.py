@@ -42,7 +42,7 @@ def with_classes(data: DetectorData, class_map: Mapping[str, str]) -> DetectorDa
             raise InputError(f"{data.report.name}: class_map: no label {quoted(label)}; {remedy}")
     asked = {label.lower(): name for label, name in class_map.items()}
     names = [
-        asked.get(key) or asked.get("*") or _CLASS_OF.get(key, label)
+        asked.get(key) or asked.get("*") or _CLASS_OF.get(key.rstrip("."), label)
         for key, label in zip(known, data.classes, strict=True)
     ]
     classes = sorted(set(names) - {"drop"}, key=lambda name: (name != "car", name != "truck", name))

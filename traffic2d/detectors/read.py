@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
@@ -15,7 +16,7 @@ from traffic2d.detectors.formats import READERS, sumo
 from traffic2d.detectors.formats.raw import RawDetectors
 from traffic2d.detectors.grid import on_grid
 from traffic2d.detectors.labels import spelled_alike, with_classes
-from traffic2d.detectors.options import ROLES, DetectorOptions
+from traffic2d.detectors.options import ROLES, DetectorOptions, DetectorSettings
 from traffic2d.detectors.periods import select_period
 from traffic2d.detectors.stations import choose_stations
 from traffic2d.errors import InputError
@@ -24,6 +25,10 @@ from traffic2d.recordings.files.sources import Dataset, Source
 from traffic2d.recordings.files.table import Table
 from traffic2d.recordings.options import as_pairs
 from traffic2d.recordings.report import Report, listing, plural
+from traffic2d.settings import Settings
+
+Given = TypeVar("Given", bound=Settings)
+Wanted = TypeVar("Wanted", bound=DetectorSettings)
 
 _FILES_TRIED = 40
 _FOR_TABLES = ("columns", "units", "stamp")
@@ -66,6 +71,16 @@ def is_detector_data(path: str | Path, columns: object = None) -> bool:
     with Dataset(Path(path)) as dataset:
         largest = sorted(dataset.sources, key=lambda source: -source.size)[:_FILES_TRIED]
         return any(islice(_tables(largest, options), 1))
+
+
+def for_dataset(settings: Given, for_detectors: type[Wanted]) -> Given | Wanted:
+    """`settings`, made into those `for_detectors` if their dataset is detector data."""
+    table = settings.to_table()
+    if isinstance(settings, for_detectors) or not is_detector_data(
+        table["dataset"], table.get("columns")
+    ):
+        return settings
+    return for_detectors.from_settings(settings)
 
 
 def _tables(sources: list[Source], options: DetectorOptions) -> Iterator[tuple[str, Table]]:

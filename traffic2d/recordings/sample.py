@@ -5,7 +5,9 @@ has something to get wrong. Drivers keep a time gap, overtake on the left and re
 """
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 
@@ -29,11 +31,18 @@ _SIDEWAYS = 1.0
 
 def write_sample(path: Path, seed: int = 0) -> tuple[int, int]:
     """Write the recording as a plain table, and return its numbers of rows and vehicles."""
+    with new_table(path) as file:
+        rows = list(_drive(np.random.default_rng(seed)))
+        file.write("id,t,x,y,class,source\n")
+        file.writelines(f"{n},{t:.1f},{x:.2f},{y:.2f},{k},simulated\n" for n, t, x, y, k in rows)
+    return len(rows), len({row[0] for row in rows})
+
+
+@contextmanager
+def new_table(path: Path) -> Iterator[TextIO]:
+    """A CSV file that did not exist, and that is removed again unless it is finished."""
     if path.suffix.lower() != ".csv":
         raise InputError(f"{path}: the sample is a CSV table; give a name that ends in .csv")
-    rows = list(_drive(np.random.default_rng(seed)))
-    lines = (f"{n},{t:.1f},{x:.2f},{y:.2f},{name},simulated\n" for n, t, x, y, name in rows)
-    text = "id,t,x,y,class,source\n" + "".join(lines)
     try:
         file = path.open("x", encoding="utf-8", newline="")
     except FileExistsError:
@@ -42,11 +51,10 @@ def write_sample(path: Path, seed: int = 0) -> tuple[int, int]:
         raise InputError(f"{path}: cannot be written ({error.strerror}); check the path") from None
     try:
         with file:
-            file.write(text)
+            yield file
     except BaseException:
-        path.unlink()  # half a table would read as a shorter recording
+        path.unlink()  # half a table would read as a shorter one
         raise
-    return len(rows), len({row[0] for row in rows})
 
 
 def _drive(random: np.random.Generator) -> Iterator[tuple[int, float, float, float, str]]:

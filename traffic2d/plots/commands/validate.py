@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from traffic2d.arrays import Floats
 from traffic2d.model.road import Grid
+from traffic2d.plots import between
 from traffic2d.plots.fields import density_levels, draw_density
 from traffic2d.plots.style import Panels, new_figure, short
 from traffic2d.results.result import Result
@@ -23,6 +24,9 @@ _LINES = {
 
 
 def figures(result: Result) -> Iterator[tuple[str, Figure]]:
+    if "detector_data" in result.summary:
+        yield from between.figures(result)
+        return
     yield "forecast.png", _forecast(result)
     yield "errors.png", _errors(result)
     yield "errors_by_class.png", _errors_by_class(result)

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field
 
 from traffic2d import limits
 from traffic2d.arrays import Floats, Ints
-from traffic2d.detectors.read import is_detector_data
+from traffic2d.detectors.read import for_dataset
 from traffic2d.errors import InputError
 from traffic2d.model.road import Grid, Road
 from traffic2d.model.traffic import JAM_SPACING
@@ -78,8 +78,7 @@ def kde(
 
     That is the kernel density of a recording, or the measured field of detector data.
     """
-    if isinstance(settings, KdeSettings) and is_detector_data(settings.dataset, settings.columns):
-        settings = DetectorKdeSettings.from_settings(settings)
+    settings = for_dataset(settings, DetectorKdeSettings)
     if isinstance(settings, DetectorKdeSettings):
         return measured.measure(settings, out, plots, progress)
     with ResultFolder(out, [RESULT, "settings.toml"]) as folder:

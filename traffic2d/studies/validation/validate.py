@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from traffic2d.arrays import Floats
+from traffic2d.detectors.read import for_dataset
 from traffic2d.errors import InputError
 from traffic2d.progress import Progress, no_progress
 from traffic2d.recordings.read import read_recording
 from traffic2d.results.folder import ResultFolder
 from traffic2d.results.result import Result, road_summary
+from traffic2d.studies.between.settings import DetectorValidateSettings
 from traffic2d.studies.calibration.calibrate import MODEL, write_model
 from traffic2d.studies.calibration.estimates import blocks_of, ratio
 from traffic2d.studies.calibration.report import summarise
@@ -32,16 +34,24 @@ _MEANINGS = {
 
 
 def validate(
-    settings: ValidateSettings,
+    settings: ValidateSettings | DetectorValidateSettings,
     out: str | Path,
     *,
     plots: bool = True,
     progress: Progress = no_progress,
 ) -> Result:
-    """Score forecasts of `settings.dataset`, and write them to the folder `out`."""
-    names = ["errors.npz", "errors.csv", "forecast.npz", "settings.toml"]
+    """Score predictions of `settings.dataset`, and write them to the folder `out`.
+
+    They are forecasts of a recording, or the inner stations of detector data from its two ends.
+    """
     if settings.model and settings.model.resolve() == (Path(out) / MODEL).resolve():
         raise InputError(f"{settings.model}: this run would replace it; choose another --out")
+    settings = for_dataset(settings, DetectorValidateSettings)
+    if isinstance(settings, DetectorValidateSettings):
+        from traffic2d.studies.between.run import validate_between  # scipy is slow to import
+
+        return validate_between(settings, out, plots, progress)
+    names = ["errors.npz", "errors.csv", "forecast.npz", "settings.toml"]
     with ResultFolder(out, names if settings.model else [*names, MODEL]) as folder:
         recording = read_recording(settings.dataset, settings)
         plan = make_plan(recording, settings)
@@ -151,6 +161,11 @@ def _summary(plan: Plan, scores: Scores) -> dict[str, Any]:
 
 def describe(summary: dict[str, Any]) -> Iterator[str]:
     """The result in sentences."""
+    if "detector_data" in summary:
+        from traffic2d.studies.between.scores import describe as describe_between
+
+        yield from describe_between(summary)
+        return
     yield from summary["recording"]["lines"]
     speeds = ", ".join(f"{name} {c['vx'] / KMH:.1f}" for name, c in summary["classes"].items())
     origin = "as given; the test is fair only if it was fitted to other data"

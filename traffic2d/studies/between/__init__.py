@@ -1,0 +1,1 @@
+"""The road between two stations, predicted from those two alone."""

@@ -1,0 +1,76 @@
+"""The model that is driven: one from a file, or one from the two end stations alone."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from traffic2d.detectors.data import DetectorData
+from traffic2d.errors import InputError
+from traffic2d.model.road import Road
+from traffic2d.model.traffic import Model
+from traffic2d.scenario.model_file import ModelFile, load_model, read_model_tables
+from traffic2d.units import HOUR, KMH
+
+_LANE_WIDTH = 3.75
+_LANE_CAPACITY = 2200 / HOUR
+_WAVE_SPEED = 17 * KMH
+_FASTEST_CRITICAL = 90 * KMH
+
+
+def road_between(ends: DetectorData) -> Road:
+    """With the first station's lanes; if the data has none, with as many as its flows need."""
+    lanes = len(ends.stations[0].lanes) or math.ceil(_highest_flow(ends) / _LANE_CAPACITY) or 1
+    return Road(float(ends.x[-1]), lanes * _LANE_WIDTH, lanes)
+
+
+def _highest_flow(ends: DetectorData) -> float:
+    coarse = ends.coarsened(300)
+    return float(np.percentile(np.nan_to_num(coarse.totals()[0]), 98)) / coarse.interval
+
+
+def tables_from_ends(ends: DetectorData, road: Road) -> dict[str, Any]:
+    """A model file of one class under Smulders' law.
+
+    The highest flows give the capacity, and the highest speeds the critical speed. The free speed
+    is then fitted by least squares to the intervals that are faster than that.
+    """
+    count, speed = ends.totals()
+    seen = (count > 0) & np.isfinite(speed)
+    flow, speed = count[seen] / ends.interval, speed[seen]
+    critical = min(0.8 * float(np.percentile(speed, 98)), _FASTEST_CRITICAL)
+    # A road that was never busy has not shown its capacity.
+    was_full = np.mean(speed < 0.8 * critical) > 0.01
+    capacity = max(_highest_flow(ends), road.lanes * _LANE_CAPACITY * (0.3 if was_full else 1))
+    room = np.maximum(1 - flow / speed * critical / capacity, 0) * (speed > critical)
+    rise = np.sum(room * (speed - critical)) / max(np.sum(room**2), 1e-9)
+    laws = {
+        "speed_law": "smulders",
+        "capacity": f"{capacity / road.lanes * HOUR:.0f} veh/h",
+        "critical_speed": f"{critical / KMH:.1f} km/h",
+        "wave_speed": f"{_WAVE_SPEED / KMH:.1f} km/h",
+    }
+    free = critical + min(rise, critical)
+    return {"model": laws, "classes": {"vehicle": {"vx": f"{free / KMH:.1f} km/h"}}}
+
+
+def model_of(tables: dict[str, Any], road: Road) -> Model:
+    file = ModelFile.parse(tables, "the model from the end stations")
+    return file.model.build(file.classes, road)
+
+
+def given_model(path: Path, road: Road) -> Model:
+    """Speeds for another number of lanes are stretched across the road; nothing drifts sideways."""
+    own = ModelFile.parse(read_model_tables(path), str(path)).classes.values()
+    lanes = next((len(c.vx) for c in own if isinstance(c.vx, tuple)), road.lanes)
+    model = load_model(path, replace(road, width=lanes * road.lane_width, lanes=lanes))
+    if not model.lane_speeds(lanes).min() > 0:
+        raise InputError(f"{path}: between two stations every class must move; give each a vx > 0")
+    across, given = np.linspace(0, 1, road.lanes), np.linspace(0, 1, lanes)
+    classes = (
+        replace(c, vy=0.0, lane_vx=c.lane_vx and tuple(np.interp(across, given, c.lane_vx)))
+        for c in model.classes
+    )
+    return replace(model, classes=tuple(classes))

@@ -1,0 +1,1 @@
+"""Simulated data for trying the commands without a download."""
