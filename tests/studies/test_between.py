@@ -58,7 +58,7 @@ def test_a_growing_queue_is_predicted_as_the_exact_solution_has_it(tmp_path):
     result = run(tmp_path / "a.csv", tmp_path / "out", dx=20, **options)
     errors = result.summary["errors"]
     assert not result.summary["detector_data"]["warnings"]
-    assert errors["model"] < 0.5 and errors["solver_alone"] < 0.5
+    assert errors["model"] < 0.12 and errors["solver_alone"] < 0.12
     assert errors["adaptive_smoothing"] > 4 and errors["linear"] > 4
     first, second = result.summary["days"]
     assert first["errors"] == second["errors"] and second["day"] == "2024-03-07"

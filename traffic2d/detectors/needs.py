@@ -6,7 +6,7 @@ from traffic2d.detectors.data import DetectorData
 from traffic2d.errors import InputError
 from traffic2d.recordings.report import listing, plural
 
-_AS_DEMAND = "Its counts can still be the demand of a scenario, as an [[inflow]]'s file."
+_AS_DEMAND = "It can still be the demand of a scenario: name it as counts in [[inflow]]."
 
 
 def require(data: DetectorData, command: str, stations: int, *, counts: bool = True) -> None:
