@@ -107,7 +107,7 @@ def test_altering_the_inner_stations_changes_no_prediction(sample, tmp_path):
         try:
             result = run(tmp_path / "data.csv", tmp_path / f"{n}", x_range="B,F")
         except InputError as error:
-            assert n == 2 and "on no day" in str(error)  # nothing is left to score on
+            assert n == 2 and "no inner station" in str(error)  # nothing is left to score on
         else:
             predictions.add((result.path / "predicted.csv").read_bytes())
     assert len(predictions) == 1
@@ -130,6 +130,11 @@ def test_a_dead_end_gives_way_and_a_ramp_is_warned_of(sample, tmp_path):
     assert "no ramp" in result.summary["detector_data"]["warnings"][-1]
     with pytest.raises(InputError, match="needs 3 stations"):
         run(sample, tmp_path / "b", x_range="A,B")
+
+
+def test_a_bottleneck_between_the_ends_is_named_as_the_cause(sample, tmp_path):
+    summary = run(sample, tmp_path, x_range="D,G").summary
+    assert "In 1 of 1 queue period G is never slow" in list(describe(summary))[-1]
 
 
 def test_the_sample_has_its_ramp_its_queue_and_no_fault(sample, tmp_path):

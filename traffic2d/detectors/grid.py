@@ -14,14 +14,14 @@ from traffic2d.detectors.formats.columns import TOTALS, labels, translated
 from traffic2d.detectors.formats.raw import RawDetectors
 from traffic2d.detectors.options import DetectorOptions
 from traffic2d.errors import InputError
-from traffic2d.recordings.report import Report, plural, quoted
+from traffic2d.recordings.report import Report, listing, plural, quoted
 from traffic2d.units import HOUR, KMH
 
 _FASTEST = 250 * KMH
 """From here on a speed is a code for none, such as 255 or 999."""
 _BUSIEST = 2.0
 """In veh/s a lane, three times any capacity. Beyond it a count is a code, such as 255."""
-_MOST_LANES = 8
+_MOST_LANES, _MOST_CLASSES = 8, 64
 _SUNDAY = 6
 
 
@@ -37,6 +37,11 @@ def on_grid(
     station = _indices(rows["station"], [station.name for station in stations])
     rows = rows.drop("station", "time")
     classes = labels(rows["class"]) if "class" in rows.columns else []
+    if len(classes) > _MOST_CLASSES:
+        raise InputError(
+            f"{report.name}: has {len(classes):,} classes ({listing(map(quoted, classes))}); name "
+            "the right column with --columns class=NAME, or remove that one"
+        )
     by_lane = "lane" in rows.columns
     lane = _lanes(rows, station, options.first_lane or raw.first_lane, report) if by_lane else 0
     shape = len(stations), len(start), int(np.max(lane)) + 1, len(classes) or 1

@@ -15,7 +15,9 @@ def require(data: DetectorData, command: str, stations: int, *, counts: bool = T
     places = len(np.unique(data.positions)) if np.isfinite(data.positions).all() else 0
     missing = []
     if len(data.stations) < stations or 0 < places < stations:
-        usable = plural(places or len(data.stations), "usable station")
+        usable = plural(len(data.stations), "usable station")
+        if 0 < places < len(data.stations):
+            usable += f" at {plural(places, 'place')}"
         missing.append(f"{stations} stations or more, and it has {usable} ({listing(data.names)})")
     if not places and len(data.stations) > 1:
         example = ",".join(f"{name}={n}km" for n, name in enumerate(data.names[:2]))

@@ -42,7 +42,10 @@ def size_of_unit(unit: str, kind: str) -> float:
     unit = plain_unit(unit)
     if kind == "flow" and (found := _PER_PERIOD.fullmatch(unit)):
         return 1 / (max(int(found[1] or 1), 1) * {"s": 1, "m": 60, "h": HOUR}[found[2][0]])
-    return to_si(unit, kind) if unit[:1].isdigit() else unit_size(unit, kind)
+    size = to_si(unit, kind) if unit[:1].isdigit() else unit_size(unit, kind)
+    if not size:
+        raise ValueError(f"'{unit}' is no unit, since it is 0")
+    return size
 
 
 def labels(cells: pl.Series) -> list[str]:

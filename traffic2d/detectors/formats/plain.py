@@ -114,6 +114,8 @@ def _columns(table: Table, options: DetectorOptions) -> tuple[dict[str, int], di
                 f"{suggest(name, table.names[:50])}"
             )
     taken = {found[role][0] for role in options.columns or {}}
+    if len(taken) < len(options.columns or {}):
+        raise InputError(f"{table.source.name}: each role needs its own column; mend --columns")
     found = {r: c for r, c in found.items() if r in (options.columns or {}) or c[0] not in taken}
     if "count" in found and re.search("/|vph", found["count"][1] or ""):
         found["flow"] = found.pop("count")  # a rate, whatever it is called

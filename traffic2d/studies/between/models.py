@@ -17,7 +17,7 @@ from traffic2d.units import HOUR, KMH
 _LANE_WIDTH = 3.75
 _LANE_CAPACITY = 2200 / HOUR
 _WAVE_SPEED = 17 * KMH
-_FASTEST_CRITICAL = 90 * KMH
+_CRITICAL_SPEEDS = 30 * KMH, 90 * KMH
 
 
 def road_between(ends: DetectorData) -> Road:
@@ -40,7 +40,7 @@ def tables_from_ends(ends: DetectorData, road: Road) -> dict[str, Any]:
     count, speed = ends.totals()
     seen = (count > 0) & np.isfinite(speed)
     flow, speed = count[seen] / ends.interval, speed[seen]
-    critical = min(0.8 * float(np.percentile(speed, 98)), _FASTEST_CRITICAL)
+    critical = float(np.clip(0.8 * np.percentile(speed, 98), *_CRITICAL_SPEEDS))
     # A road that was never busy has not shown its capacity.
     was_full = np.mean(speed < 0.8 * critical) > 0.01
     capacity = max(_highest_flow(ends), road.lanes * _LANE_CAPACITY * (0.3 if was_full else 1))

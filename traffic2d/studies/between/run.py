@@ -22,7 +22,7 @@ from traffic2d.results.folder import ResultFolder
 from traffic2d.results.result import Result
 from traffic2d.studies.between import models, predict, stations
 from traffic2d.studies.between.boundaries import Ends
-from traffic2d.studies.between.scores import errors, queue_periods
+from traffic2d.studies.between.scores import count_queues, errors, queue_periods
 from traffic2d.studies.between.settings import DetectorValidateSettings
 from traffic2d.studies.output.publish import publish
 
@@ -40,7 +40,7 @@ def validate_between(
         require(data, "validate", 3)
         data = stations.with_sound_ends(data, keep)
         every = settings.every or data.interval
-        ends = stations.end_stations(data, keep).coarsened(every)
+        ends = stations.end_stations(data, keep, every)
         measured = stations.inner_speeds(data, keep, every)
         data = data.coarsened(every)
         road = models.road_between(ends)
@@ -62,10 +62,10 @@ def validate_between(
                 data.report.warn(f"Left out {day.day}: an end station has no counts or no speeds.")
             progress((n + 1) / len(days))
         rows = np.isfinite(sum(predicted.values(), measured))
-        if not predicted or not rows.any():
+        if not rows.any():
             raise InputError(
-                f"{data.report.name}: on no day do both ends and an inner station have speeds; "
-                "choose other stations with --x-range or --exclude"
+                f"{data.report.name}: no inner station has a speed while the ends have theirs; "
+                "choose other stations with --x-range, or other --days"
             )
         count = predicted.pop("count")
         inner = data.at(slice(1, -1))
@@ -91,6 +91,7 @@ def validate_between(
         station_of = np.arange(len(measured))[:, None]
         summary = scored(True) | {
             "ends": ends.names,
+            "queues": count_queues(queued, end_speeds[1]),
             "stations": {
                 name: scored(station_of == n) for n, name in enumerate(inner.names) if rows[n].any()
             },
@@ -105,7 +106,6 @@ def _model(
     settings: DetectorValidateSettings, ends: DetectorData, road: Road, folder: ResultFolder
 ) -> Model:
     if settings.model is None:
-        require(ends, "validate", 2)
         tables = models.tables_from_ends(ends, road)
         folder.write_toml(_MODEL, tables, "From the two end stations alone, by traffic2d validate.")
         return models.model_of(tables, road)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
+from scipy.ndimage import find_objects, label, maximum_filter1d, minimum_filter1d
 
 from traffic2d.arrays import Bools, Floats
 from traffic2d.detectors.clock import show_duration
@@ -26,6 +26,13 @@ def queue_periods(speed: Floats, interval: float) -> Bools:
     """Of one day's intervals, those near a time when a station is slow for some minutes on end."""
     lasting = minimum_filter1d(speed < CROSSOVER, max(1, round(_SHORTEST_QUEUE / interval)))
     return maximum_filter1d(lasting.any(axis=0), 2 * round(_MARGIN / interval) + 1)
+
+
+def count_queues(queued: Bools, exit_speed: Floats) -> dict[str, int]:
+    """How many queue periods there are, and in how many the last station is never slow."""
+    spells = [spell for (spell,) in find_objects(label(queued)[0])]
+    unseen = sum(not (exit_speed[spell] < CROSSOVER).any() for spell in spells)
+    return {"periods": len(spells), "caused_inside": unseen}
 
 
 def errors(
@@ -72,3 +79,8 @@ def describe(summary: dict[str, Any]) -> Iterator[str]:
         ratio = queues["model"] / queues["adaptive_smoothing"]
         by_day = f"; it is lower on {wins} of {len(days)} days with a queue" if days[1:] else ""
         yield f"In queues the model has {ratio:.2f} times the error of adaptive smoothing{by_day}."
+    if inside := summary["queues"]["caused_inside"]:
+        yield (
+            f"In {inside} of {plural(summary['queues']['periods'], 'queue period')} {last} is never "
+            "slow: the cause lies between the ends, where the model has no bottleneck."
+        )

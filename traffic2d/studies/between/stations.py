@@ -10,7 +10,7 @@ from traffic2d.detectors.gaps import gap
 from traffic2d.detectors.judging import judge, leave_out_faulty
 from traffic2d.detectors.needs import require
 from traffic2d.errors import InputError
-from traffic2d.recordings.report import Report, listing
+from traffic2d.recordings.report import Report
 
 
 def with_sound_ends(data: DetectorData, keep: tuple[str, ...]) -> DetectorData:
@@ -26,7 +26,7 @@ def with_sound_ends(data: DetectorData, keep: tuple[str, ...]) -> DetectorData:
     return data
 
 
-def end_stations(data: DetectorData, keep: tuple[str, ...]) -> DetectorData:
+def end_stations(data: DetectorData, keep: tuple[str, ...], every: float) -> DetectorData:
     """The first and the last station, with their bad spells as missing."""
     ends = leave_out_faulty(data.at([0, -1]), keep)
     if lost := {data.names[0], data.names[-1]} - set(ends.names):
@@ -38,8 +38,14 @@ def end_stations(data: DetectorData, keep: tuple[str, ...]) -> DetectorData:
     if between.ramp or len(widths) > 1:
         what = f"counts that differ ({100 * (between.ratio - 1):+.0f} %)"
         data.report.warn(
-            f"{listing(ends.names)} have {what if between.ramp else 'different lanes'}, and the "
+            f"{' and '.join(ends.names)} have {what if between.ramp else 'different lanes'}, and the "
             "model has no ramp or lane drop between them; choose a plain stretch with --x-range."
+        )
+    ends = ends.coarsened(every)
+    if not any(map(can_drive, ends.days())):
+        raise InputError(
+            f"{data.report.name}: on no day do the ends, {' and '.join(ends.names)}, both have "
+            "counts and speeds; choose others with --x-range or --exclude, or a shorter --every"
         )
     return ends
 
@@ -61,4 +67,4 @@ def inner_speeds(data: DetectorData, keep: tuple[str, ...], every: float) -> Flo
 def can_drive(day: DetectorData) -> bool:
     """Whether both ends have counts and speeds on that day."""
     count, speed = day.totals()
-    return bool(np.all((count > 0).any(axis=1) & np.isfinite(speed).any(axis=1)))
+    return bool(np.all(((count > 0) & np.isfinite(speed)).any(axis=1)))
