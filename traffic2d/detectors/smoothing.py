@@ -15,7 +15,7 @@ from traffic2d.units import KMH
 FREE_WAVE, QUEUE_WAVE = 70 * KMH, -15 * KMH
 CROSSOVER, CROSSOVER_WIDTH = 60 * KMH, 20 * KMH
 TAU = 66.0
-_NEGLIGIBLE = 1e-6
+_NEGLIGIBLE = 1e-4
 """A station whose weight is less than this share of the nearest one's is passed over."""
 
 
@@ -56,7 +56,7 @@ def _along(values: Floats, delays: Floats, nearness: Floats, decay: float) -> Fl
     from scipy.signal import lfilter
 
     length, recursion = values.shape[2], ([1], [1, -np.exp(-decay)])
-    sums = np.zeros((2, values.shape[1], delays.shape[1], length))
+    sums = np.zeros((delays.shape[1], 2, values.shape[1], length))
     reporting = np.flatnonzero(np.isfinite(values).any(axis=(1, 2)))
     negligible = _NEGLIGIBLE * nearness[reporting].max(axis=0, initial=0)
     for station in reporting:
@@ -69,6 +69,7 @@ def _along(values: Floats, delays: Floats, nearness: Floats, decay: float) -> Fl
         future = lfilter(*recursion, padded[..., ::-1])[..., ::-1].copy()
         for place, at, since in zip(near, before.astype(int) + margin, part, strict=True):
             early, late = nearness[station, place] * np.exp(-decay * np.array([since, 1 - since]))
-            sums[:, :, place] += early * past[..., at : at + length]
-            sums[:, :, place] += late * future[..., at + 1 : at + 1 + length]
-    return np.divide(sums[0], sums[1], out=np.full_like(sums[0], np.nan), where=sums[1] > 1e-200)
+            sums[place] += early * past[..., at : at + length]
+            sums[place] += late * future[..., at + 1 : at + 1 + length]
+    total, weight = sums.transpose(1, 2, 0, 3)
+    return np.divide(total, weight, out=np.full(total.shape, np.nan), where=weight > 1e-200)

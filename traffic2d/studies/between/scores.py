@@ -81,6 +81,6 @@ def describe(summary: dict[str, Any]) -> Iterator[str]:
         yield f"In queues the model has {ratio:.2f} times the error of adaptive smoothing{by_day}."
     if inside := summary["queues"]["caused_inside"]:
         yield (
-            f"In {inside} of {plural(summary['queues']['periods'], 'queue period')} {last} is never "
-            "slow: the cause lies between the ends, where the model has no bottleneck."
+            f"In {inside} of {plural(summary['queues']['periods'], 'queue period')} {last} is "
+            "never slow: the cause lies between the ends, where the model has no bottleneck."
         )

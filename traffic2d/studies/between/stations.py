@@ -38,8 +38,8 @@ def end_stations(data: DetectorData, keep: tuple[str, ...], every: float) -> Det
     if between.ramp or len(widths) > 1:
         what = f"counts that differ ({100 * (between.ratio - 1):+.0f} %)"
         data.report.warn(
-            f"{' and '.join(ends.names)} have {what if between.ramp else 'different lanes'}, and the "
-            "model has no ramp or lane drop between them; choose a plain stretch with --x-range."
+            f"{' and '.join(ends.names)} have {what if between.ramp else 'different lanes'}, and "
+            "the model has no ramp or lane drop; choose a plain stretch with --x-range."
         )
     ends = ends.coarsened(every)
     if not any(map(can_drive, ends.days())):
