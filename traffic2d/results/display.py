@@ -160,5 +160,5 @@ def vehicle_time(*seconds: float) -> str:
     """Time spent or lost by all vehicles together; or, given two values, a range of it."""
     most = max(map(abs, seconds))
     unit = Unit(1.0, "veh·s") if 0.5 <= most < 360 else Unit(HOUR, "veh·h")
-    decimals = 0 if most >= 100 * unit.size else 1
+    decimals = 0 if most >= 100 * unit.size else 1 if most >= 10 * unit.size else 2
     return " to ".join(unit.number(value, decimals) for value in seconds) + f" {unit.name}"

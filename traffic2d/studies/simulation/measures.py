@@ -54,11 +54,7 @@ class Measures:
         self._off_faces = [grid.inner_face_at(ramp.x) for ramp in controls.off_ramps]
         self.cuts = np.unique([0, grid.nx, *self._on_faces, *self._off_faces])
         self._at_entrance = np.array([source.x is None for source in controls.sources], bool)
-        places = [source.x for source in controls.sources]
-        self._ramp_sources = [
-            [n for n, place in enumerate(places) if place == x]
-            for x in sorted({x for x in places if x})
-        ]
+        self._ramp_sources = _ramp_sources(problem)
 
         each_period, map_times = times[self.period_rows], times[self.map_rows]
         map_cells = self.map_faces[:-1], np.diff(self.map_faces)
@@ -90,8 +86,7 @@ class Measures:
             return WayIn(sources, stretch, admitted + waiting[:, sources].sum(axis=1), admitted)
 
         self.entrance = way_in(np.flatnonzero(entrance).tolist(), through[:, 0])
-        self.ramps = [way_in(sources) for sources in self._ramp_sources]
-        moving = [k for k, c in enumerate(solver.model.classes) if c.vx]
+        self.ramps = {name: way_in(sources) for name, sources in self._ramp_sources.items()}
         self.series |= {
             "on_road": logs["on_road"],
             "waiting": waiting.sum(axis=1),
@@ -101,18 +96,27 @@ class Measures:
             "stretch_in": stretch_in,
             "stretch_out": through[:, 1:],
             **{key: logs[key] for key in ("detector_count", "detector_seconds")},
-            **{key: logs[key][:, moving].sum(axis=1) for key in ("map_metres", "map_seconds")},
+            **{key: logs[key] for key in ("map_metres", "map_seconds")},
         }
 
     @property
     def ways_in(self) -> list[WayIn]:
-        return [self.entrance, *self.ramps]
+        return [self.entrance, *self.ramps.values()]
 
 
 def cell_metres(solver: "Solver") -> Floats:
     """(classes, lanes, nx): the distance driven in each cell, by those who have left it."""
     passed = solver.totals["passed"]
     forward = solver.model.lane_speeds(solver.grid.road.lanes).T[:, :, None] >= 0
-    metres = np.where(forward, passed[:, :, 1:], passed[:, :, :-1])
-    metres *= np.where(forward, solver.grid.dx, -solver.grid.dx)
-    return metres
+    return solver.grid.dx * np.where(forward, passed[:, :, 1:], -passed[:, :, :-1])
+
+
+def _ramp_sources(problem: Problem) -> dict[str, list[int]]:
+    """By name, from upstream on: a ramp has a source for each set of lanes that it feeds."""
+    places, names = [source.x for source in problem.controls.sources], problem.source_names
+    ramps: dict[str, list[int]] = {}
+    for x in sorted({x for x in places if x}):
+        name = names[places.index(x)]
+        unique = f"{name} ({len(ramps) + 1})" if name in ramps else name
+        ramps[unique] = [n for n, place in enumerate(places) if place == x]
+    return ramps

@@ -1,36 +1,33 @@
-"""A finished run in a few numbers, and in sentences."""
+"""A finished run in numbers. `describe` and `assumptions` put them into words."""
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from traffic2d.arrays import Floats
-from traffic2d.model.conditions import Conditions
-from traffic2d.results.display import Display, display_summary, duration
+from traffic2d.model.pointwise import TINY
+from traffic2d.results.display import display_summary
 from traffic2d.results.result import road_summary
 from traffic2d.scenario.problem import Problem
-from traffic2d.studies.simulation.measures import Measures, cell_metres
-from traffic2d.studies.simulation.travel_time import journeys, longest_delay
+from traffic2d.studies.simulation.answer import describe
+from traffic2d.studies.simulation.assumed import assumptions
+from traffic2d.studies.simulation.capacity import Capacities, mix_of
+from traffic2d.studies.simulation.delay import TimeSpent, time_spent
+from traffic2d.studies.simulation.measures import Measures
+from traffic2d.studies.simulation.travel_time import journeys, longest_delay, longest_wait_to_enter
 from traffic2d.units import HOUR
 
 if TYPE_CHECKING:
     from traffic2d.solver.solver import Solver
 
+__all__ = ["assumptions", "describe", "summary_of"]
+
 
 def summary_of(problem: Problem, solver: "Solver", measures: Measures | None) -> dict[str, Any]:
-    scenario, model, grid = problem.scenario, problem.model, problem.grid
-
-    def by_class(values: Floats) -> dict[str, float | None]:
-        plain = (value if np.isfinite(value) else None for value in values.tolist())
-        return dict(zip(model.names, plain, strict=True))
-
-    free = np.abs(Conditions(model, grid, problem.controls).velocity).swapaxes(0, 1)
-    pace = 1 / np.where(free > 0, free, np.inf)
-    metres = cell_metres(solver)
-    seconds = solver.totals["held"].sum(axis=(1, 2)) + solver.totals["waited"].sum(axis=0)
-    at_free_speed = (metres * pace).sum(axis=(1, 2))
-    delay = np.where(free.any(axis=(1, 2)), np.maximum(seconds - at_free_speed, 0), 0)
+    """Of this one run: without the keys that a `variants.Comparison` adds."""
+    scenario, grid, spent = problem.scenario, problem.grid, time_spent(problem, solver)
     summary = {
         "kind": scenario.model.kind,
         "scheme": scenario.scheme.name,
@@ -41,69 +38,126 @@ def summary_of(problem: Problem, solver: "Solver", measures: Measures | None) ->
         "steps": solver.steps,
         "solve_seconds": solver.solve_seconds,
         "vehicles": solver.vehicle_counts(),
-        "vehicle_seconds": float(seconds.sum()),
-        "vehicle_metres": float(metres.sum()),
-        "delay_seconds": float(delay.sum()),
-        "vehicle_seconds_by_class": by_class(seconds),
-        "delay_seconds_by_class": by_class(delay),
+        "vehicle_seconds": float(spent.seconds.sum()),
+        "vehicle_metres": float(spent.metres.sum()),
+        "delay_seconds": float(spent.delay.sum()),
+        "vehicle_seconds_by_class": _by_class(problem, spent.seconds),
+        "delay_seconds_by_class": _by_class(problem, spent.delay),
+        **_cost(problem, spent),
+        "model": _model(problem),
         "warnings": list(problem.warnings),
     }
     if measures is None:
         return summary
-    queue, all_lanes = measures.series["queue_length"], range(1, grid.road.lanes + 1)
-    use = np.abs(metres) + 1e-9
-    free_times = grid.dx * (use * pace).sum(axis=1) / use.sum(axis=1)
-    at_start = (queue > 0) & (measures.series["queue_tail"] == 0)
+    initial = np.array([count["initial"] for count in summary["vehicles"].values()])
     return summary | {
-        "max_queue_reach": float(measures.series["queue_reach"].max()),
-        "queue_reaches_entrance": bool(at_start.any()) and scenario.boundary.x != "periodic",
-        "max_wait": longest_delay(measures, free_times),
-        "travel_time": by_class(journeys(measures).mean_travel_time()),
-        "max_queue_length": float(queue.max()),
-        "max_queue_time": float(measures.times[queue.argmax()]),
-        "max_waiting": float(measures.series["waiting"].sum(axis=1).max()),
-        "waiting": by_class(solver.queues.sum(axis=0)),
-        "turned_off": by_class(solver.totals["turned_off"].sum(axis=0)),
+        **_queues(problem, measures),
+        "max_wait": longest_delay(measures, spent.free_times),
+        **_journeys(problem, solver, measures),
+        **_layout(problem, Capacities(problem, mix_of(problem, initial))),
+        "on_ramps": dict(_on_ramps(problem, solver, measures)),
+    }
+
+
+def _by_class(problem: Problem, values: Floats) -> dict[str, float | None]:
+    plain = (value if math.isfinite(value) else None for value in values.tolist())
+    return dict(zip(problem.model.names, plain, strict=True))
+
+
+def _cost(problem: Problem, spent: TimeSpent) -> dict[str, Any]:
+    classes = problem.scenario.classes.items()
+    values = {name: c.value_of_time for name, c in classes if c.value_of_time is not None}
+    delay = dict(zip(problem.model.names, spent.delay.tolist(), strict=True))
+    cost = {name: value * delay[name] / HOUR for name, value in values.items()}
+    keys = {"delay_cost": sum(cost.values()), "delay_cost_by_class": cost, "value_of_time": values}
+    return keys if values else {}
+
+
+def _model(problem: Problem) -> dict[str, Any]:
+    model, road = problem.model, problem.grid.road
+    speeds = np.abs(model.lane_speeds(road.lanes))
+    keys = {
+        "preset": problem.scenario.model.preset,
+        "speed_law": model.speed_law,
+        "lane_jam_density": model.jam_density * road.lane_width,
+        "relaxation_time": model.relaxation_time,
+        "classes": [
+            {"name": c.name, "free_speeds": [float(own.min()), float(own.max())], "pce": c.pce}
+            for c, own in zip(model.classes, speeds.T, strict=True)
+        ],
+    }
+    return {key: value for key, value in keys.items() if value is not None}
+
+
+def _queues(problem: Problem, measures: Measures) -> dict[str, Any]:
+    series = measures.series
+    length, has_entrance = series["queue_length"], problem.scenario.boundary.x != "periodic"
+    return {
+        "max_queue_length": float(length.max()),
+        "max_queue_time": float(measures.times[length.argmax()]),
+        "max_queue_reach": float(series["queue_reach"].max()),
+        "queue_reaches_entrance": has_entrance and bool((series["queue_tail"] == 0).any()),
+        "final_queue_length": float(length[-1]),
+        "max_waiting": float(series["waiting"].sum(axis=1).max()),
+        "max_waiting_at_entrance": float(measures.entrance.waiting.max()),
+    }
+
+
+def _journeys(problem: Problem, solver: "Solver", measures: Measures) -> dict[str, Any]:
+    trips, periods = journeys(measures), np.diff(measures.times[measures.period_rows])
+    return {
+        "travel_time": _by_class(problem, trips.mean_travel_time()),
+        "arrived": _by_class(problem, trips.arrived.sum(axis=0)),
+        "finished": _by_class(problem, trips.finished.sum(axis=0)),
+        "peak_demand": float((trips.arrived.sum(axis=1) / periods).max()),
+        "waiting": _by_class(problem, solver.queues.sum(axis=0)),
+        "turned_off": _by_class(problem, solver.totals["turned_off"].sum(axis=0)),
+    }
+
+
+def _layout(problem: Problem, capacities: Capacities) -> dict[str, Any]:
+    scenario, controls = problem.scenario, problem.controls
+    every_lane = range(1, problem.grid.road.lanes + 1)
+    return {
+        "mix": _by_class(problem, capacities.mix),
+        "road_capacity": capacities.of_road(),
+        "capacity_spread": scenario.measures.capacity_spread,
+        "bottlenecks": list(capacities.bottlenecks()),
         "closures": [
             {
                 "x": list(closure.x),
-                "lanes": list(closure.lanes or all_lanes),
-                "start": closure.start,
-                "end": min(closure.end, scenario.time.end),
+                "lanes": [] if closure.shoulder else list(closure.lanes or every_lane),
+                **capacities.window(closure),
+                **capacities.of_closure(closure),
+                "capacity_from": "lanes"
+                if capacities.own(closure) > capacities.open_lanes(closure)
+                else ("given" if entry.capacity else entry.kind),
             }
-            for closure in problem.controls.closures
+            for closure, entry in zip(controls.closures, scenario.closure, strict=False)
+        ],
+        "sections": [
+            {"x": list(section.x), "lanes": list(section.lanes or every_lane)}
+            for section in controls.sections
+        ],
+        "off_ramps": [
+            {"name": ramp.name or key, "x": ramp.x} for key, ramp in scenario.listed("off_ramp")
         ],
     }
 
 
-def _count(vehicles: float) -> str:
-    return f"{max(vehicles, 0):,.{2 if 0.005 <= vehicles < 100 else 0}f}"
-
-
-def describe(summary: dict[str, Any]) -> Iterator[str]:
-    nx, ny = summary["cells"]
-    yield (
-        f"Simulated {summary['end']:g} s on {nx} × {ny} cells with {summary['scheme']}: "
-        f"{summary['steps']:,} steps in {summary['solve_seconds']:.2g} s."
-    )
-    for name, count in summary["vehicles"].items():
-        initial, entered, left, final = map(_count, count.values())
-        travel = summary.get("travel_time", {}).get(name)
-        line = (
-            f"  {name}: {initial} at the start, {entered} entered, {left} left, {final} at the end"
-        )
-        yield line + (f"; mean travel time {travel:,.1f} s" if travel else "")
-    unit, size = ("h", HOUR) if summary["vehicle_seconds"] >= HOUR else ("s", 1)
-    spent, delay = summary["vehicle_seconds"] / size, round(summary["delay_seconds"] / size, 2) + 0
-    yield f"Time spent: {spent:,.2f} veh·{unit}, of which delay: {delay or 0:,.2f} veh·{unit}."
-    if summary.get("max_queue_length"):
-        length, time = summary["max_queue_length"], summary["max_queue_time"]
-        show = Display.of(summary)
-        yield f"Longest queue: {show.length(length)}, at {show.time(time)}."
-        if "max_queue_reach" in summary:
-            bound = "at least " if summary["queue_reaches_entrance"] else ""
-            yield f"Its tail reaches {bound}{show.length(summary['max_queue_reach'])} upstream."
-            yield f"Longest wait: {duration(summary['max_wait'])}."
-    if summary.get("max_waiting", 0) >= 0.5:
-        most, last = summary["max_waiting"], sum(summary["waiting"].values())
-        yield f"Waiting to enter: {most:,.0f} vehicles at the most, {last:,.0f} at the end."
+def _on_ramps(
+    problem: Problem, solver: "Solver", measures: Measures
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    waited = solver.totals["waited"]
+    for name, way in measures.ramps.items():
+        sources = [problem.controls.sources[n] for n in way.sources]
+        arrived, meter = float(way.arrived[-1].sum()), sum(s.capacity for s in sources)
+        ramp = {
+            "x": list(sources[0].x or ()),
+            "arrived": arrived,
+            "max_waiting": float(way.waiting.max()),
+            "waiting": float(way.waiting[-1]),
+            "mean_wait": float(waited[way.sources].sum()) / max(arrived, TINY),
+            "max_wait": longest_wait_to_enter(measures.times, way),
+        }
+        yield name, ramp | ({"capacity": meter} if meter < math.inf else {})

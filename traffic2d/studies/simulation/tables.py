@@ -1,79 +1,128 @@
 """A road study's measures as files: CSV for people, and `measures.npz` in SI for the pictures."""
 
+from collections.abc import Iterable, Sequence
+from functools import cache
+from typing import Any
+
 import numpy as np
 
+from traffic2d.arrays import Floats
+from traffic2d.clock import DAY
 from traffic2d.results.folder import ResultFolder
 from traffic2d.scenario.problem import Problem
 from traffic2d.scenario.scenario import Scenario
+from traffic2d.studies.simulation import edie
 from traffic2d.studies.simulation.measures import Measures
 from traffic2d.studies.simulation.travel_time import journeys, ratio
 from traffic2d.units import HOUR, KMH
 
 _EMPTY = 1e-6
 """A mean density, in veh/m, below which there is no speed to speak of."""
+_CLOCK_COLUMNS = {"time_s": "clock", "start_s": "start_clock", "end_s": "end_clock"}
 
 
 def file_names(scenario: Scenario) -> list[str]:
     study = ["measures.npz", "queue.csv", "travel_times.csv"] if scenario.is_study else []
-    return study + (["detectors.csv"] if scenario.detector else [])
+    return (
+        study + ["detectors.csv"] * bool(scenario.detector) + ["ramps.csv"] * bool(scenario.on_ramp)
+    )
 
 
 def write_measures(folder: ResultFolder, problem: Problem, measures: Measures) -> None:
-    series, grid, names = measures.series, problem.grid, problem.model.names
-    detectors = [detector.name for detector in problem.scenario.detector]
-    periods = measures.times[measures.period_rows]
-    trips = journeys(measures)
-
-    # Edie's definitions: distance driven and time spent, each over the area in space and time.
-    lengths = np.diff(periods)[:, None, None, None]
-    count = np.diff(series["detector_count"], axis=0).transpose(0, 3, 1, 2)
-    density = np.diff(series["detector_seconds"], axis=0).transpose(0, 3, 1, 2) / lengths / grid.dx
-    flow = count / lengths
-    speed = ratio(flow, density, _EMPTY)
-    map_t, map_x = measures.times[measures.map_rows], grid.x_edges[measures.map_faces]
-    areas = np.outer(np.diff(map_t), np.diff(map_x))
-    map_flow, map_density = (
-        np.diff(series[k], axis=0) / areas for k in ("map_metres", "map_seconds")
-    )
-    detector_x = grid.x_edges[measures.detector_faces]
-
+    series, scenario, names = measures.series, problem.scenario, problem.model.names
+    periods, trips = measures.times[measures.period_rows], journeys(measures)
+    detected, ramps = edie.at_detectors(problem, measures), measures.ramps
+    queue = {key: series[key] for key in ("queue_length", "queue_reach", "on_road", "waiting")}
     folder.write_npz(
         "measures.npz",
         t=measures.times,
-        **{key: series[key] for key in ("queue_length", "on_road", "waiting")},
+        **queue,
+        ramp_waiting=np.reshape(
+            [way.waiting for way in ramps.values()], (-1, len(measures.times))
+        ).T,
         periods=periods,
         **trips._asdict(),
-        detectors=np.array(detectors, dtype=str),
-        detector_x=detector_x,
-        detector_flow=flow,
-        detector_density=density,
-        speed_t=map_t,
-        speed_x=map_x,
-        speed=ratio(map_flow, map_density, 100 * _EMPTY),
+        detectors=np.array([detector.name for detector in scenario.detector], dtype=str),
+        detector_x=problem.grid.x_edges[measures.detector_faces],
+        detector_flow=detected.flow,
+        detector_density=detected.density,
+        **_maps(problem, measures),
     )
     on_road, waiting = series["on_road"].sum(axis=1), series["waiting"].sum(axis=1)
+    columns = measures.times, series["queue_length"], on_road, waiting, series["queue_reach"]
     folder.write_csv(
         "queue.csv",
-        ["time_s", "queue_length_m", "on_road", "waiting_to_enter"],
-        zip(measures.times, series["queue_length"], on_road, waiting, strict=True),
-    )
-    folder.write_csv(
-        "travel_times.csv",
-        ["start_s", "end_s", "class", "arrived", "finished", "travel_time_s", "wait_s"],
-        (
-            [*periods[n : n + 2], names[k], *(column[n, k] for column in trips)]
-            for n, k in np.ndindex(trips.arrived.shape)
+        *_clocked(
+            scenario,
+            ["time_s", "queue_length_m", "on_road", "waiting_to_enter", "queue_reach_m"],
+            np.column_stack(columns).tolist(),
         ),
     )
-    if detectors:
-        values = count, flow * HOUR, density * 1000, speed / KMH
-        measured = ["count", "flow_veh_h", "density_veh_km", "speed_km_h"]
-        folder.write_csv(
-            "detectors.csv",
-            ["detector", "x_m", "start_s", "end_s", "class", "lane", *measured],
-            (
-                [detectors[d], detector_x[d], *periods[n : n + 2], names[k], lane + 1]
-                + [value[n, d, k, lane] for value in values]
-                for d, n, k, lane in np.ndindex(count.swapaxes(0, 1).shape)
-            ),
+    header = ["start_s", "end_s", "class", "arrived", "finished", "travel_time_s", "wait_s"]
+    rows = (
+        [*periods[n : n + 2], names[k], *(column[n, k] for column in trips)]
+        for n, k in np.ndindex(trips.arrived.shape)
+    )
+    folder.write_csv("travel_times.csv", *_clocked(scenario, header, rows))
+    if scenario.detector:
+        table = _detectors(problem, measures, periods, detected)
+        folder.write_csv("detectors.csv", *_clocked(scenario, *table))
+    if scenario.on_ramp:
+        folder.write_csv("ramps.csv", *_clocked(scenario, *_ramps(measures, periods)))
+
+
+Table = tuple[list[str], Iterable[Sequence[Any]]]
+
+
+def _clocked(scenario: Scenario, header: list[str], rows: Iterable[Sequence[Any]]) -> Table:
+    """With `time.start`, each column of times once more at the end, by the clock."""
+    if (clock := scenario.clock) is None:
+        return header, rows
+    with_day = clock.date is not None or scenario.time.end > DAY
+    show = cache(lambda seconds: clock.show(seconds, with_day))
+    timed = [n for n, name in enumerate(header) if name in _CLOCK_COLUMNS]
+    return (
+        header + [_CLOCK_COLUMNS[header[n]] for n in timed],
+        ([*row, *(show(row[n]) for n in timed)] for row in rows),
+    )
+
+
+def _maps(problem: Problem, measures: Measures) -> dict[str, Any]:
+    flow, density = edie.on_map(problem, measures)
+    moving = [k for k, vehicle in enumerate(problem.model.classes) if vehicle.vx]
+    return {
+        "speed_t": measures.times[measures.map_rows],
+        "speed_x": problem.grid.x_edges[measures.map_faces],
+        "speed": ratio(flow[:, moving].sum(axis=1), density[:, moving].sum(axis=1), 100 * _EMPTY),
+        "density": density.astype(np.float32),
+    }
+
+
+def _detectors(
+    problem: Problem, measures: Measures, periods: Floats, detected: edie.Observed
+) -> Table:
+    names, (flow, density) = problem.model.names, detected
+    detectors, x = problem.scenario.detector, problem.grid.x_edges[measures.detector_faces]
+    count = np.diff(measures.series["detector_count"], axis=0).transpose(0, 3, 1, 2)
+    values = np.stack([count, flow * HOUR, density * 1000, ratio(flow, density, _EMPTY) / KMH], -1)
+    measured = ["count", "flow_veh_h", "density_veh_km", "speed_km_h"]
+    return ["detector", "x_m", "start_s", "end_s", "class", "lane", *measured], (
+        [detectors[d].name, x[d], *periods[n : n + 2], names[k], lane + 1, *values[n, d, k, lane]]
+        for d, n, k, lane in np.ndindex(count.swapaxes(0, 1).shape)
+    )
+
+
+def _ramps(measures: Measures, periods: Floats) -> Table:
+    ends = measures.period_rows
+    return ["ramp", "start_s", "end_s", "arrived", "entered", "waiting_at_end"], (
+        [name, *row]
+        for name, way in measures.ramps.items()
+        for row in zip(
+            periods[:-1],
+            periods[1:],
+            np.diff(way.arrived[ends].sum(axis=1)),
+            np.diff(way.admitted[ends].sum(axis=1)),
+            way.waiting[ends[1:]],
+            strict=True,
         )
+    )
