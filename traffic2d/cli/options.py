@@ -16,6 +16,15 @@ Config = Annotated[
     Path | None,
     Option(metavar="FILE", help="TOML file of these options (with _ for -); flags win."),
 ]
+Assignments = Annotated[
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a key, as in grid.dx=5 or 'inflow.0.flow=3000 veh/h'. A bare number is "
+        "SI (m, s, m/s). May be repeated.",
+    ),
+]
 Threads = Annotated[
     int | None,
     Option(min=1, metavar="N", help="Most threads to use.", show_default="all, on large grids"),

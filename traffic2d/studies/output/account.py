@@ -19,6 +19,7 @@ from traffic2d.results.result import Result
 _STUDIES = {
     "simulate": ("Simulated traffic", "simulation.summary"),
     "sweep": ("Simulated cases compared", "sweep.summary"),
+    "plan": ("When can the closure start?", "planning.summary"),
     "kde": ("Measured traffic", "density.kde"),
     "calibrate": ("The model fitted to measurements", "calibration.calibrate"),
     "validate": ("The model tested against measurements", "validation.validate"),

@@ -4,7 +4,7 @@ import functools
 import hashlib
 import itertools
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -50,16 +50,20 @@ def load_cases(settings: SweepSettings) -> list[Case]:
         try:
             with held_warnings() as warnings:
                 scenario = load_scenario(settings.scenario, settings.fixed | values)
-            inputs = {path: read_once(path) for path in scenario.input_files()}
+            task = task_of(scenario, read_once)
         except InputError as error:
             cases.append(Case(number, values, error=str(error)))
         else:
-            files = tuple(dict.fromkeys(itertools.chain(*inputs.values())))
-            task = Task(scenario, files, _fingerprint(scenario, inputs))
             cases.append(Case(number, values, task, warnings=warnings))
     if not any(case.task for case in cases):
         raise none_valid(cases[0], cases[0].error)
     return cases
+
+
+def task_of(scenario: Scenario, read: Callable[[Path], Sequence[InputFile]] = files_of) -> Task:
+    inputs = {path: read(path) for path in scenario.input_files()}
+    files = tuple(dict.fromkeys(itertools.chain(*inputs.values())))
+    return Task(scenario, files, _fingerprint(scenario, inputs))
 
 
 def none_valid(first: Case, error: str | None) -> InputError:

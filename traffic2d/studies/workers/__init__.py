@@ -47,5 +47,6 @@ def open_workers(
         with closing(LocalWorkers(function, placement.workers, warm_up)) as local:
             yield local
     else:
+        placement.check()
         with cluster_workers(function, placement.scheduler, placement.timeout) as cluster:
             yield cluster

@@ -173,13 +173,8 @@ def _release(about: Any) -> str:
 
 @contextmanager
 def _connected(address: str, timeout: float) -> Iterator[Any]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            '--scheduler needs Dask; run pip install ".[cluster]" in your clone of traffic2d, '
-            "or leave the option out to use this machine's cores"
-        ) from None
+    import distributed
+
     # Dask deadlocks if a client that failed to connect is collected while the next one starts.
     gc.collect()
     with _dask_silenced():

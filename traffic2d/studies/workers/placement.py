@@ -1,9 +1,11 @@
 """The settings behind `--workers`, `--scheduler` and `--timeout`."""
 
+import importlib
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from traffic2d.errors import InputError
 from traffic2d.settings import Count, PositiveTime, Settings
 
 
@@ -23,3 +25,14 @@ class Placement(Settings):
         if self.workers and self.scheduler:
             raise ValueError("--workers counts local processes; leave it out with --scheduler")
         return self
+
+    def check(self) -> None:
+        """Raise InputError if this machine lacks what the place needs."""
+        try:
+            if self.scheduler:
+                importlib.import_module("distributed")
+        except ImportError:
+            raise InputError(
+                '--scheduler needs Dask; run pip install ".[cluster]" in your clone of traffic2d, '
+                "or leave the option out to use this machine's cores"
+            ) from None

@@ -1,0 +1,191 @@
+"""`plan` against a point queue, and against whole runs of `simulate`."""
+
+import csv
+import itertools
+
+import numpy as np
+import pytest
+import tomli_w
+
+from traffic2d import InputError, Scenario
+from traffic2d.plots.commands.plan import figures
+from traffic2d.studies.planning import PlanSettings, plan
+from traffic2d.studies.planning.summary import describe
+from traffic2d.studies.simulation import summarise
+from traffic2d.studies.workers import Placement
+
+HOUR = 3600
+DEMAND = [1200, 2600, 3000, 2200, 1950, 900, 900, 2800]  # veh/h, hour by hour from 20:00
+ROAD, SITE, SPEED, AT = 4000, 2000, 25, 9000  # veh/h, veh/h, m/s, m
+
+
+def tables(**changes):
+    return {
+        "road": {"length": 10_000, "lanes": 3},
+        "grid": {"dx": 100, "dy": 3.75},
+        "time": {"start": "20:00", "end": "04:00"},
+        "model": {"speed_law": "triangular", "capacity": f"{ROAD / 3} veh/h", "lane_changing": 0.3},
+        "classes": {"car": {"vx": SPEED, "value_of_time": 12}},
+        "inflow": [
+            {"flow": f"{flow} veh/h", "start": n * HOUR, "end": (n + 1) * HOUR}
+            for n, flow in enumerate(DEMAND)
+        ],
+        "closure": [
+            {"lanes": [1], "x": [AT, AT + 200], "end": "21:00", "capacity": f"{SITE} veh/h"}
+        ],
+    } | changes
+
+
+def planned(folder, table=None, progress=lambda _: None, **options):
+    scenario, settings = Scenario.parse(table or tables(), "road"), PlanSettings(**options)
+    return plan(scenario, folder, settings, Placement(workers=1), plots=False, progress=progress)
+
+
+def point_queue(start, site=SITE):
+    """Delay, the longest wait and the queue at the end, second by second at the site."""
+    t = np.arange(8 * HOUR)
+    arriving = np.r_[np.zeros(AT // SPEED), np.repeat(DEMAND, HOUR)][: len(t)] / HOUR
+    capacity = np.where((start <= t) & (t < start + HOUR), site, ROAD) / HOUR
+    queue = np.array(
+        [*itertools.accumulate(arriving - capacity, lambda q, d: max(q + d, 0), initial=0)]
+    )
+    came = np.r_[0, arriving.cumsum()]
+    wait = np.searchsorted(np.maximum.accumulate(came - queue) + 1e-6, came) - np.arange(len(came))
+    return queue.sum(), wait.max(), queue[-1]
+
+
+@pytest.fixture(scope="module")
+def rows(tmp_path_factory):
+    return planned(tmp_path_factory.mktemp("plan"), max_wait="10 min").summary["table"]
+
+
+def test_each_start_agrees_with_a_point_queue(rows):
+    assert [row["start_s"] for row in rows] == [1800 * n for n in range(15)]
+    for row in rows:
+        delay, wait, left = point_queue(row["start_s"])
+        assert row["cleared"] == (left == 0)
+        assert row["delay_cost"] == pytest.approx(12 * row["delay_seconds"] / HOUR)
+        if row["cleared"]:
+            # The floor is half a vehicle more in the smallest queue, of 20 for half an hour.
+            floor = 1000 if delay else 100
+            assert row["delay_seconds"] == pytest.approx(delay, rel=0.01, abs=floor)
+            assert row["max_wait"] == pytest.approx(wait, abs=5)
+        else:  # a queue with a length delays its vehicles before they are due at the site
+            assert delay < row["delay_seconds"] < delay + left**2 / 2 / (ROAD - DEMAND[-1]) * HOUR
+        assert row["acceptable"] == (wait < 600 and left == 0)
+    assert {row["reason"] for row in rows} >= {None, "wait too long"}
+
+
+def test_a_branch_equals_a_whole_run_less_the_run_without(tmp_path):
+    """With ramps, a queue of the road's own, a capacity drop and a second closure."""
+    other = {"lanes": [3], "x": [2000, 2200], "start": "2 h", "end": "2.5 h"}
+    table = tables(
+        model={"preset": "motorway"},
+        classes={},
+        time={"end": "5 h"},
+        on_ramp=[{"x": [5000, 5200], "flow": "900 veh/h", "mix": {"truck": 0.3}}],
+        off_ramp=[{"x": 7000, "share": 0.1}],
+        exit=[{"capacity": "3200 veh/h"}],
+        measures={"capacity_spread": 0},
+    )
+
+    def with_closures(*closures):
+        return table | {"closure": [*closures, other]}
+
+    def at(start):
+        return {"lanes": [1, 2], "x": [AT, AT + 200], "start": start, "end": start + 900}
+
+    without = summarise(Scenario.parse(with_closures(), "road"))
+    assert without["max_queue_reach"] > 0
+    for row in planned(tmp_path, with_closures(at(0)), step="2 h").summary["table"]:
+        whole = summarise(Scenario.parse(with_closures(at(row["start_s"])), "road"))
+        added = whole["delay_seconds"] - without["delay_seconds"]
+        assert row["delay_seconds"] == pytest.approx(added, rel=1e-3)
+        for key in ("max_queue_reach", "max_wait"):
+            assert max(row[key], without[key]) == pytest.approx(whole[key], rel=0.01)
+
+
+def test_a_start_that_needs_the_nominal_capacity_is_marked(tmp_path):
+    table = tables(measures={"capacity_spread": "10 %"})
+    summary = planned(tmp_path, table, step="1 h", max_wait="4 min").summary
+    marked = []
+    for row in summary["table"]:
+        if row["acceptable"]:
+            most, wait, _ = point_queue(row["start_s"], 0.9 * SITE)
+            least, *_ = point_queue(row["start_s"], 1.1 * SITE)
+            found = row["least_delay_seconds"], row["most_delay_seconds"]
+            assert found == pytest.approx((least, most), rel=0.03, abs=400)
+            assert row["nominal_only"] == (wait > 240)
+            marked += [row["start"]] * row["nominal_only"]
+    assert marked == ["00:00"]
+    assert "  00:00, at the nominal capacity only (not with 10 % less)" in describe(summary)
+
+
+def test_a_lower_bound_is_neither_accepted_nor_the_least_bad(tmp_path, caplog):
+    busy = [{"flow": "2200 veh/h", "end": "2 h"}, {"flow": "2120 veh/h", "start": "2 h"}]
+    table = tables(inflow=busy, time={"end": "4 h"})
+    table["closure"][0]["end"] = "1 h"
+    summary = planned(tmp_path, table, step="1 h", max_queue="100 km").summary
+    assert [row["reason"] for row in summary["table"]] == [None] * 3 + ["queue outlasts the run"]
+    assert "For 1 start (180 min) the queue has not cleared" in caplog.text
+
+    summary = planned(tmp_path, table, step="1 h", max_queue=100).summary
+    assert summary["computed"] == 0
+    assert list(describe(summary))[1] == "The least bad is 120 min:"
+    assert next(describe(summary)).startswith("No start is acceptable")
+
+    table["closure"][0]["x"] = [200, 400]
+    summary = planned(tmp_path, table, step="1 h", max_queue="100 km").summary
+    assert {row["reason"] for row in summary["table"]} == {"queue passes the road's start"}
+    assert "backs out of the road's start" in " ".join(summary["warnings"])
+
+
+def test_an_interrupted_plan_goes_on_and_a_changed_one_starts_again(rows, tmp_path):
+    def interrupt(done):
+        if done > 0.5:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        planned(tmp_path, progress=interrupt, max_wait="10 min")
+    summary = planned(tmp_path, max_wait="10 min").summary
+    assert (summary["computed"], summary["table"]) == (5, rows)
+    assert planned(tmp_path, tables(classes={"car": {"vx": 24}})).summary["computed"] == 15
+
+
+def test_the_command_gives_the_same_table_on_two_workers(rows, cli, tmp_path):
+    (tmp_path / "road.toml").write_text(tomli_w.dumps(tables()))
+    options = "--max-wait", "10 min", "--workers", 2, "--set", "measures.units=us"
+    done = cli("plan", "road.toml", *options, "--max-queue", "5 mi", "--out", "out", "--json")
+    for key in ("delay_seconds", "max_queue_reach", "max_wait"):
+        assert [row[key] for row in done.summary["table"]] == [row[key] for row in rows]
+    assert "keeps the queue within 5.00 mi and every wait within 10 min" in done.stderr
+    with (tmp_path / "out" / "plan.csv").open() as file:
+        written = list(csv.DictReader(file))
+    assert [row["acceptable"] == "true" for row in written] == [
+        row["acceptable"] and row["max_queue_reach"] < 8047 for row in rows
+    ]
+    assert (written[8]["start"], written[8]["end_s"]) == ("00:00", "18000")
+    assert "The best start is" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_picture_shows_the_table(rows, tmp_path):
+    result = planned(tmp_path, step="7 h", max_queue="1 km")
+    delay, reach, _ = dict(figures(result))["plan.png"].axes
+    expected = [rows[0]["delay_seconds"], rows[-1]["delay_seconds"]]
+    assert delay.lines[0].get_ydata() == pytest.approx(expected, rel=1e-3, abs=1)
+    assert (delay.get_ylabel(), reach.get_ylabel()) == ("added delay (veh·h)", "queue's reach (km)")
+
+
+@pytest.mark.parametrize(
+    ("closure", "step", "words"),
+    [
+        ([], 1800, "has no closure"),
+        ([{"x": [100, 200], "lanes": [1]}], 1800, "closure.0.end"),
+        ([{"x": [100, 200], "lanes": [1], "end": "9 h"}], 1800, "make time.end later"),
+        ([{"x": [100, 200], "lanes": [1], "end": "1 h"}], 1e-9, "--step.*TRAFFIC2D_MAX_CASES"),
+    ],
+)
+def test_what_cannot_be_planned_is_refused_before_any_file(closure, step, words, tmp_path):
+    with pytest.raises(InputError, match=words):
+        planned(tmp_path / "out", tables(closure=closure), step=step)
+    assert not (tmp_path / "out").exists()
