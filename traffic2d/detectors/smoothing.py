@@ -15,6 +15,8 @@ from traffic2d.units import KMH
 FREE_WAVE, QUEUE_WAVE = 70 * KMH, -15 * KMH
 CROSSOVER, CROSSOVER_WIDTH = 60 * KMH, 20 * KMH
 TAU = 66.0
+_FORGOTTEN = 40.0
+"""A value that is so many times tau away is lost in rounding beside a near one."""
 _NEGLIGIBLE = 1e-4
 """A station whose weight is less than this share of the nearest one's is passed over."""
 
@@ -50,12 +52,10 @@ def _along(values: Floats, delays: Floats, nearness: Floats, decay: float) -> Fl
     """The kernel's average at each place, where a wave takes `delays` intervals to get there.
 
     `values` is by (station, quantity, interval). The kernel is exponential in time, so its sums
-    over the past and over the future each follow a recursion, and a time between two intervals
+    over the past and over the future are found once, and a time between two intervals
     takes one from each side.
     """
-    from scipy.signal import lfilter
-
-    length, recursion = values.shape[2], ([1], [1, -np.exp(-decay)])
+    length = values.shape[2]
     sums = np.zeros((delays.shape[1], 2, values.shape[1], length))
     reporting = np.flatnonzero(np.isfinite(values).any(axis=(1, 2)))
     negligible = _NEGLIGIBLE * nearness[reporting].max(axis=0, initial=0)
@@ -65,11 +65,19 @@ def _along(values: Floats, delays: Floats, nearness: Floats, decay: float) -> Fl
         margin = int(np.abs(before).max(initial=0)) + 1
         terms = [np.nan_to_num(values[station]), np.isfinite(values[station])]
         padded = np.pad(terms, [(0, 0), (0, 0), (margin, margin)])
-        past = lfilter(*recursion, padded)
-        future = lfilter(*recursion, padded[..., ::-1])[..., ::-1].copy()
+        past, future = _fading_sum(padded, decay), _fading_sum(padded[..., ::-1], decay)[..., ::-1]
         for place, at, since in zip(near, before.astype(int) + margin, part, strict=True):
             early, late = nearness[station, place] * np.exp(-decay * np.array([since, 1 - since]))
             sums[place] += early * past[..., at : at + length]
             sums[place] += late * future[..., at + 1 : at + 1 + length]
     total, weight = sums.transpose(1, 2, 0, 3)
-    return np.divide(total, weight, out=np.full(total.shape, np.nan), where=weight > 1e-200)
+    return np.divide(total, weight, out=np.full(total.shape, np.nan), where=weight > 0)
+
+
+def _fading_sum(values: Floats, decay: float) -> Floats:
+    """Each value plus the earlier ones, faded by exp(-decay × age). A pass doubles the reach."""
+    sums, reach = values.copy(), 1
+    while reach < sums.shape[-1] and decay * reach < _FORGOTTEN:
+        sums[..., reach:] += np.exp(-decay * reach) * sums[..., :-reach]
+        reach *= 2
+    return sums
