@@ -5,11 +5,13 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
+from tests.detectors.tables import data_of
 from traffic2d import InputError, ValidateSettings, plot, validate
 from traffic2d.detectors.gaps import gaps
 from traffic2d.detectors.judging import judge
 from traffic2d.detectors.options import DetectorOptions
 from traffic2d.detectors.read import read_detectors
+from traffic2d.studies.between.models import wave_speed
 from traffic2d.studies.between.settings import DetectorValidateSettings
 from traffic2d.studies.samples.corridor import write_detectors
 from traffic2d.studies.validation.validate import describe
@@ -63,6 +65,14 @@ def test_a_growing_queue_is_predicted_as_the_exact_solution_has_it(tmp_path):
     first, second = result.summary["days"]
     assert first["errors"] == second["errors"] and second["day"] == "2024-03-07"
     assert first["queue_rows"] == 3 * 34  # from ten minutes before the first three slow ones
+
+
+@pytest.mark.parametrize("kmh", [14, 21])
+def test_the_wave_speed_comes_from_the_delay_between_the_ends(kmh):
+    t, ups_and_downs = 60.0 * np.arange(200), np.random.default_rng(0).uniform(2, 15, 100)
+    speed = [np.interp(t - x / (kmh / 3.6), t[::2], ups_and_downs) for x in (3000, 0)]
+    ends = data_of(np.full((2, 200), 40), speed, spacing=3000)
+    assert wave_speed(ends) == pytest.approx(kmh / 3.6)
 
 
 def test_the_errors_are_those_of_the_written_table(sample, tmp_path):

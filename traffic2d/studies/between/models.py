@@ -6,17 +6,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from traffic2d.detectors.data import DetectorData
+from traffic2d.detectors.smoothing import CROSSOVER
 from traffic2d.errors import InputError
 from traffic2d.model.road import Road
 from traffic2d.model.traffic import Model
 from traffic2d.scenario.model_file import ModelFile, load_model, read_model_tables
+from traffic2d.studies.between.boundaries import filled
 from traffic2d.units import HOUR, KMH
 
 _LANE_WIDTH = 3.75
 _LANE_CAPACITY = 2200 / HOUR
-_WAVE_SPEED = 17 * KMH
+_USUAL_WAVE, _WAVES = 17 * KMH, np.arange(12, 24.1, 0.5) * KMH
+_FEWEST_QUEUED, _LEAST_MATCH = 10, 0.4
 _CRITICAL_SPEEDS = 30 * KMH, 90 * KMH
 
 
@@ -29,6 +33,21 @@ def road_between(ends: DetectorData) -> Road:
 def _highest_flow(ends: DetectorData) -> float:
     coarse = ends.coarsened(300)
     return float(np.percentile(np.nan_to_num(coarse.totals()[0]), 98)) / coarse.interval
+
+
+def wave_speed(ends: DetectorData) -> float:
+    """The speed at which the last station's ups and downs best match the first's queues later."""
+    first, last = (filled(speed) for speed in ends.totals()[1])
+    near_queue = gaussian_filter1d(1.0 * (first < CROSSOVER), 300 / ends.interval) > 0.1
+    if near_queue.sum() < _FEWEST_QUEUED:
+        return _USUAL_WAVE
+    delayed = [np.interp(ends.t[near_queue] - ends.x[-1] / w, ends.t, last) for w in _WAVES]
+    with np.errstate(invalid="ignore", divide="ignore"):  # a steady speed matches nothing
+        match = np.nan_to_num(np.corrcoef(first[near_queue], delayed)[0, 1:])
+    best = int(match.argmax())
+    return (
+        _WAVES[best] if match[best] > _LEAST_MATCH and 0 < best < len(_WAVES) - 1 else _USUAL_WAVE
+    )
 
 
 def tables_from_ends(ends: DetectorData, road: Road) -> dict[str, Any]:
@@ -50,7 +69,7 @@ def tables_from_ends(ends: DetectorData, road: Road) -> dict[str, Any]:
         "speed_law": "smulders",
         "capacity": f"{capacity / road.lanes * HOUR:.0f} veh/h",
         "critical_speed": f"{critical / KMH:.1f} km/h",
-        "wave_speed": f"{_WAVE_SPEED / KMH:.1f} km/h",
+        "wave_speed": f"{wave_speed(ends) / KMH:.1f} km/h",
     }
     free = critical + min(rise, critical)
     return {"model": laws, "classes": {"vehicle": {"vx": f"{free / KMH:.1f} km/h"}}}

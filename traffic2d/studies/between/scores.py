@@ -50,37 +50,40 @@ def errors(
 
 def describe(summary: dict[str, Any]) -> Iterator[str]:
     """The result in sentences."""
-    about, model = summary["detector_data"], summary["model"]
-    yield from about["lines"]
+    about, model, queues = summary["detector_data"], summary["model"], summary["queue_errors"]
     first, last = summary["ends"]
+    yield from about["lines"]
+    yield _verdict(summary)
+    yield (
+        f"Speed RMSE in km/h at {plural(len(summary['stations']), 'station')} between {first} and "
+        f"{last}, every {show_duration(about['interval'])}:"
+    )
+    yield f"  {'method':<18}  {'all':>7}  {'queues':>7}"
+    for method, error in summary["errors"].items():
+        queued = f"{queues[method] / KMH:.1f}" if queues else "-"
+        name = method.replace("_", " ")
+        yield f"  {name:<18}  {error / KMH:7.1f}  {queued:>7}  {_MEANINGS[method]}"
+    yield f"  {'rows':<18}  {summary['rows']:7,}  {summary['queue_rows']:7,}"
     origin = "as given; the test is fair only if it was fitted to other data"
     yield (
         f"Model: {model['speed_law']} law, {model['capacity'] * HOUR:,.0f} veh/h on "
         f"{plural(model['lanes'], 'lane')}, "
         f"{origin if model['file'] else f'from {first} and {last} alone'}."
     )
-    queues = summary["queue_errors"]
-    yield (
-        f"Speed RMSE in km/h at {plural(len(summary['stations']), 'station')} between {first} and "
-        f"{last}, every {show_duration(about['interval'])}:"
-    )
-    yield f"  {'':<18} {'all':>7} {'queues':>7}"
-    for method, error in summary["errors"].items():
-        queued = f"{queues[method] / KMH:.1f}" if queues else "-"
-        name = method.replace("_", " ")
-        yield f"  {name:<18} {error / KMH:7.1f} {queued:>7}  {_MEANINGS[method]}"
-    yield f"  {'rows':<18} {summary['rows']:7,} {summary['queue_rows']:7,}"
-    if not queues:
-        yield "There is no queue in this period, so it says little about the model."
-        return
-    days = [day["queue_errors"] for day in summary["days"] if day["queue_errors"]]
-    wins = sum(day["model"] < day["adaptive_smoothing"] for day in days)
-    if queues["adaptive_smoothing"] > 0:
-        ratio = queues["model"] / queues["adaptive_smoothing"]
-        by_day = f"; it is lower on {wins} of {len(days)} days with a queue" if days[1:] else ""
-        yield f"In queues the model has {ratio:.2f} times the error of adaptive smoothing{by_day}."
     if inside := summary["queues"]["caused_inside"]:
         yield (
             f"In {inside} of {plural(summary['queues']['periods'], 'queue period')} {last} is "
             "never slow: the cause lies between the ends, where the model has no bottleneck."
         )
+
+
+def _verdict(summary: dict[str, Any]) -> str:
+    if not (queues := summary["queue_errors"]):
+        return "There is no queue in this period, so it says little about the model."
+    days = [day["queue_errors"] for day in summary["days"] if day["queue_errors"]]
+    wins = sum(day["model"] < day["adaptive_smoothing"] for day in days)
+    by_day = f"; the model is closer on {wins} of {len(days)} days with a queue" if days[1:] else ""
+    return (
+        f"In queues the model is {queues['model'] / KMH:.1f} km/h off, and adaptive smoothing "
+        f"{queues['adaptive_smoothing'] / KMH:.1f}{by_day}."
+    )

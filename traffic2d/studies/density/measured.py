@@ -95,14 +95,12 @@ def _day_summary(day: DetectorData, x: Floats, road: Field) -> dict[str, Any]:
 def describe(summary: dict[str, Any]) -> Iterator[str]:
     """The result in sentences."""
     yield from summary["detector_data"]["lines"]
-    for kind, verb in _RAMPS.items():
-        ramps = [gap for gap in summary["gaps"] if gap["ramp"] == kind]
-        if ramps:
-            where = (f"{gap['upstream']} ({100 * (gap['ratio'] - 1):+.0f} %)" for gap in ramps)
-            yield f"By the counts, traffic {verb} after {listing(where)}."
-    days = summary["days"]
-    if len(days) > _DAYS_LISTED:
-        yield f"The {_DAYS_LISTED} of the {len(days)} days with the most slow traffic:"
+    days, stations = summary["days"], summary["detector_data"]["stations"]
+    first, last = stations[0], stations[-1]
+    road = f"the {last['x'] / 1000:.1f} km from {first['name']} to {last['name']}"
+    which = f", on the {_DAYS_LISTED} slowest of {len(days)} days" * (len(days) > _DAYS_LISTED)
+    yield f"Traffic on {road}{which}:"
+    if which:
         days = sorted(days, key=lambda day: -day["queue_area"])[:_DAYS_LISTED]
     for day in days:
         slow = f"no traffic under {CROSSOVER / KMH:.0f} km/h"
@@ -115,3 +113,8 @@ def describe(summary: dict[str, Any]) -> Iterator[str]:
             metres, seconds = day["vehicle_metres"], day["vehicle_seconds"]
             slow = f"{metres / 1000:,.0f} veh·km in {seconds / HOUR:,.0f} veh·h; {slow}"
         yield f"  {'from ' * (summary['detector_data']['clock'] != 'date')}{day['day']}: {slow}"
+    for kind, verb in _RAMPS.items():
+        ramps = [gap for gap in summary["gaps"] if gap["ramp"] == kind]
+        if ramps:
+            where = (f"{gap['upstream']} ({100 * (gap['ratio'] - 1):+.0f} %)" for gap in ramps)
+            yield f"By the counts, traffic {verb} after {listing(where)}."
