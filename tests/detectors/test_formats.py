@@ -46,9 +46,9 @@ def test_pems_contours_join_flows_speeds_and_days(tmp_path):
     (tmp_path / "pems").mkdir()
     for day in (1, 2):
         for quantity, value in (("AggFlow", 400 + day), ("AggSpeed", 50)):
-            header = ["Time", "Postmile (Abs)", "Postmile (CA)", "VDS", quantity]
+            header = ["Time", "Postmile (CA)", "Postmile (Abs)", "VDS", quantity]
             rows = [[*header, "# Lane Points", "% Observed"]] + [
-                [time, mile, "R0.2", 700 + mile, value, mile, 25 * mile]
+                [time, "R0.2", mile, 700 + mile, value, mile, 25 * mile]
                 for time in ("10:00", "10:05")
                 for mile in (3, 4)
             ]

@@ -31,8 +31,8 @@ def require(data: DetectorData, command: str, stations: int, *, counts: bool = T
     still = [_AS_DEMAND] if has_counts else []
     if has_speeds and places > 1 and command != "kde":
         still.append("kde can still draw what it measured.")
-    if not still:
-        still.append("Add the other stations or quantities of the download, in one folder.")
+    if not (has_counts and has_speeds) or len(data.stations) < stations:
+        still.append("If the download has more files, give their folder.")
     raise InputError(
         f"{data.report.name}: {command} needs {'; and '.join(missing)}. {' '.join(still)}"
     )

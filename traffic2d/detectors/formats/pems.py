@@ -36,7 +36,7 @@ def recognises(table: Table, options: DetectorOptions) -> bool:
 
 def read(table: Table, options: DetectorOptions, report: Report) -> RawDetectors:
     about = _description(table)
-    if table.has("Postmile (Abs)", "VDS"):
+    if table.has("VDS", "Time"):
         return _contours(table, about, options, report)
     return _time_series(table, about, options, report)
 
@@ -60,8 +60,10 @@ def _contours(
         points="# Lane Points",
         observed="% Observed",
     )
-    # Both postmile columns have the same key, since a bracket is taken for a unit.
-    columns["x"] = table.keys.index("postmile")
+    # The two postmiles differ only in a bracket, which is no part of a column's key.
+    columns |= {"x": at for at, name in enumerate(table.names) if "(abs)" in name.lower()}
+    if "x" not in columns:
+        raise InputError(f"{table.source.name}: lacks the column Postmile (Abs); export it again")
     rows = Cells(table, report, options.decimal).read(columns)
     time, clock = read_times(rows, "id_time", table, options.date_order, "mdy")
     if clock == "clock" and (day := parse_moment(about.get("start date", ""), "mdy")):
