@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from traffic2d.arrays import Floats
+from traffic2d.arrays import Floats, Ints
 from traffic2d.model.conditions import Conditions
 from traffic2d.model.pointwise import TINY, Values, larger, smaller
 from traffic2d.model.speed_laws import Curve
@@ -48,6 +48,23 @@ def content_speeds(road: Conditions) -> Floats:
     """
     at_capacity = road.model.curve(np.abs(road.velocity)).critical_speed.min(axis=(0, 2))
     return np.where([bool(c.lane_shares) for c in road.model.classes], at_capacity, np.inf)
+
+
+def calm_occupancy(road: Conditions, factor: Floats | None, changers: Ints) -> Floats:
+    """(ny, nx): up to here, no lane looks faster to `changers` than their own, even if it is empty.
+
+    `factor` is their `appeal`.
+    """
+    curve, lanes = road.curve, road.grid.row_lanes
+    nearly_critical = 0.999 * (curve.critical + 0 * curve.free)[:, changers].min(axis=1, initial=1.0)
+    content = content_speeds(road)[:, None]
+    best, worst = (
+        np.minimum(curve.speed(r), content)[lanes][:, changers]
+        * (1 if factor is None else factor[changers].swapaxes(0, 1))
+        for r in (0.0, nearly_critical[:, None])
+    )
+    stays = (worst >= best.max(axis=0)).all(axis=1)
+    return np.where(stays, nearly_critical[lanes], 1e-50)
 
 
 def stretched(known: tuple[LaneShares, ...], lanes: int) -> Floats:

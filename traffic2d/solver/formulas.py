@@ -25,8 +25,10 @@ from numba.extending import lower_builtin, type_callable
 
 from traffic2d.model import pointwise
 from traffic2d.model.speed_laws import LAWS, Curve
+from traffic2d.solver.jit import teach
 from traffic2d.solver.layout import PACK, Curves
-from traffic2d.solver.packs import PACK_TYPE, VECTOR, PackType, address, as_vector, load
+from traffic2d.solver.packs import PACK_TYPE, VECTOR, PackType, as_vector, load
+from traffic2d.solver.structs import element
 
 _PARAMETERS = range(len(fields(Curve)))
 # These let a minimum be one instruction, and 0·x be 0. They change no finite result, and a NaN
@@ -102,15 +104,11 @@ def formula(function: Callable[..., Any]) -> Callable[..., Any]:
 
         return function(*(curve(*a) if c else a for a, c in zip(args, is_curve, strict=True)))
 
-    class Typer(templates.AbstractTemplate):
-        key = with_jit_off
+    def signature_of(args: Any) -> Any:
+        kind = PACK_TYPE if PACK_TYPE in args else types.float64
+        return templates.signature(types.UniTuple(kind, outputs) if outputs else kind, *args)
 
-        def generic(self, args: Any, _: Any) -> Any:
-            kind = PACK_TYPE if PACK_TYPE in args else types.float64
-            return templates.signature(types.UniTuple(kind, outputs) if outputs else kind, *args)
-
-    templates.infer_global(with_jit_off, types.Function(Typer))
-    lower_builtin(with_jit_off, types.VarArg(types.Any))(functools.partial(_emit, function))
+    teach(with_jit_off, signature_of, functools.partial(_emit, function))
     return with_jit_off
 
 
@@ -127,7 +125,7 @@ def _emit(function: Any, context: Any, builder: Any, signature: Any, args: Any) 
     def parameter(n: int, curve_at: Any, kind: Any) -> Wire:
         curves, *place = cgutils.unpack_tuple(builder, curve_at)
         index = [context.get_constant(types.intp, n), *place]
-        pointer = address(context, builder, kind, builder.extract_value(curves, 1), index)
+        pointer = element(context, builder, kind, builder.extract_value(curves, 1), index)
         if on_packs:
             pointer = builder.bitcast(pointer, VECTOR.as_pointer())
         return Wire(builder, builder.load(pointer, align=8))

@@ -1,7 +1,5 @@
 """Faces at which the whole cross-section has a capacity: a closure's site, and the road's exit."""
 
-from typing import NamedTuple
-
 from traffic2d.arrays import Floats, Ints
 from traffic2d.model.pointwise import TINY
 from traffic2d.model.speed_laws import Curve
@@ -9,10 +7,12 @@ from traffic2d.solver.formulas import formula, larger, smaller
 from traffic2d.solver.jit import helper
 from traffic2d.solver.layout import X0, Y0, Axis, Cells
 from traffic2d.solver.packs import Pack
+from traffic2d.solver.structs import struct
 from traffic2d.solver.upwind import sent
 
 
-class Gates(NamedTuple):
+@struct
+class Gates:
     """The exit, if the road drains freely, comes first."""
 
     faces: Ints  # [gate]: the column after it
@@ -42,8 +42,15 @@ def occupancy(density: Floats, size: Floats, row: int, i: int) -> float:
 @helper
 def open_gates(cells: Cells, along: Axis, gates: Gates, dt: float) -> None:
     """Share each gate's capacity among the rows and classes, by what they would send without it."""
-    density, nx, ny, size, lanes, closed = cells
-    faces, capacity, weight, passing = gates
+    density, nx, ny, size, lanes, closed = (
+        cells.density,
+        cells.nx,
+        cells.ny,
+        cells.size,
+        cells.lane,
+        cells.closed,
+    )
+    faces, capacity, weight, passing = gates.faces, gates.capacity, gates.weight, gates.passing
     for gate in range(len(faces)):
         i, total = faces[gate], TINY
         for row in range(Y0, Y0 + ny):

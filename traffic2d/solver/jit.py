@@ -8,14 +8,16 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core import event
-from numba.extending import register_jitable
+from numba.core import compiler, event, types
+from numba.core.registry import cpu_target
+from numba.core.typing import templates
+from numba.extending import lower_builtin
 
 log = logging.getLogger(__name__)
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Without reference counting (_nrt) a kernel cannot allocate, and passing an array costs nothing.
-_FLAGS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_FLAGS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
 
 # numba's cache watches only the kernel's own file, so all its sources go into the cached name.
 _PACKAGE = Path(__file__).parent.parent
@@ -53,8 +55,53 @@ def _loader(cache: Any, read: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def helper(function: F) -> F:
-    """Compile a function that only kernels call."""
-    return register_jitable(**_FLAGS)(function)
+    """Compile a function that only kernels and other helpers call."""
+    compiled: dict[tuple[Any, ...], Any] = {}
+
+    def typed(*args: Any) -> Any:
+        if args not in compiled:
+            compiled[args] = _compile_unfinished(function, args)
+        return compiled[args].signature
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        result = compiled[signature.args]
+        context.add_linking_libs([result.library])
+        return context.call_internal(builder, result.fndesc, signature, args)
+
+    teach(function, lambda args: typed(*map(types.unliteral, args)), lower)
+    return function
+
+
+def teach(function: Any, signature_of: Callable[[Any], Any], lower: Callable[..., Any]) -> None:
+    """Tell numba the signature of a call of `function`, from its arguments' types, and its code."""
+
+    class Typer(templates.AbstractTemplate):
+        key = function
+
+        def generic(self, args: Any, _: Any) -> Any:
+            return signature_of(args)
+
+    templates.infer_global(function, types.Function(Typer))
+    lower_builtin(function, types.VarArg(types.Any))(lower)
+
+
+def _compile_unfinished(function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
+    """numba would optimise a helper and make its machine code, and do both again for each caller
+    above it. Here that is left to the kernel, which halves the time to compile."""
+    flags, context = compiler.Flags(), cpu_target.target_context
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
+    flags.nrt, flags.error_model = False, "numpy"
+    library = context.codegen().create_library(function.__name__)
+    library._optimize_functions = lambda module: setattr(module, "data_layout", layout)
+    layout = str(context.codegen().target_data)
+    library._optimize_final_module = lambda: None
+    library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+    result = compiler.compile_extra(
+        cpu_target.typing_context, context, function, args, None, flags, {}, library=library
+    )
+    # Loops over packs gain nothing from unrolling, and the others are short.
+    library.get_function(result.fndesc.mangled_name).add_function_attribute("optsize")
+    return result
 
 
 class _Announcer(event.Listener):

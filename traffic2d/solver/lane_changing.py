@@ -6,8 +6,6 @@ the multi-lane model, whose rate is C = κ / (lane width)². A class with lane s
 towards those, as far as the other lane has room below its critical density.
 """
 
-from typing import NamedTuple
-
 from traffic2d.arrays import Floats, Ints
 from traffic2d.model.drivers import preferred_move
 from traffic2d.model.pointwise import where
@@ -15,14 +13,17 @@ from traffic2d.solver.formulas import formula, larger, smaller
 from traffic2d.solver.jit import helper
 from traffic2d.solver.layout import NEGLIGIBLE, PACK, Y0, Cells, Curves
 from traffic2d.solver.packs import Pack, add, anywhere, load, store, zeros
+from traffic2d.solver.structs import struct
 from traffic2d.solver.upwind import speed
 
 
-class Lanes(NamedTuple):
+@struct
+class Lanes:
     periodic: bool
     changers: Ints  # the classes that change lane
     content: Floats  # [class]: the speed beyond which it seeks no more
     appeal: Floats  # [class, row, column]; one row of ones if nothing is closed
+    calm: Floats  # [row, column]: the occupancy up to which nobody there seeks a faster lane
     choosers: Ints  # the classes that have lane shares
     pairs: Ints  # [pair, 2]: a row, and one to its left that it trades with
     pull: (
@@ -46,22 +47,36 @@ moves_by_preference = formula(preferred_move)
 
 
 @helper
+def is_calm(cells: Cells, lanes: Lanes, i: int) -> bool:
+    """Whether nobody in these columns can gain by changing lane, as on most of a road."""
+    excess = zeros()
+    for row in range(Y0, Y0 + cells.ny):
+        r = zeros()
+        for k in range(len(cells.size)):
+            r = r + cells.size[k] * load(cells.density, (k, row, i))
+        excess = larger(excess, r - load(lanes.calm, (row, i)))
+    return not anywhere(excess)
+
+
+@helper
 def seek_speed(
     cells: Cells, curves: Curves, lanes: Lanes, seen: Floats, i: int, steps: int, rate: float
 ) -> None:
     """Take `steps` sub-steps in place; `rate` is κ·dt/dy². `seen` is scratch [class, row, PACK]."""
-    density, _, ny, size, lane, closed = cells
+    density, ny, size, lane, closed = cells.density, cells.ny, cells.size, cells.lane, cells.closed
     top, by_row = Y0 + ny - 1, lanes.appeal.shape[1] > 1
     for _ in range(steps):
         for row in range(Y0, top + 1):
             r = zeros()
             for k in range(len(size)):
                 r = r + size[k] * load(density, (k, row, i))
-            for k in lanes.changers:
+            for n in range(len(lanes.changers)):
+                k = lanes.changers[n]
                 u = smaller(speed((curves, lane[row], k, i), r), lanes.content[k])
                 store(seen, (k, row, 0), u * (rate * load(lanes.appeal, (k, row * by_row, i))))
         moved = False
-        for k in lanes.changers:
+        for n in range(len(lanes.changers)):
+            k = lanes.changers[n]
             below = round_the_edge = zeros()
             for left in range(Y0 if lanes.periodic else Y0 + 1, top + 1):
                 right = left - 1 if left > Y0 else top
@@ -85,7 +100,7 @@ def keep_to_shares(
     cells: Cells, curves: Curves, lanes: Lanes, busy: Floats, first: int, end: int, rate: float
 ) -> None:
     """Let each pair of rows trade vehicles in turn; `rate` is the share that thinks of it."""
-    density, _, _, size, lane, _ = cells
+    density, size, lane = cells.density, cells.size, cells.lane
     pull = lanes.pull
     for pair in range(len(lanes.pairs)):
         right, left = lanes.pairs[pair, 0], lanes.pairs[pair, 1]
@@ -94,7 +109,8 @@ def keep_to_shares(
             for k in range(len(size)):
                 r_right = r_right + size[k] * load(density, (k, right, i))
                 r_left = r_left + size[k] * load(density, (k, left, i))
-            for k in lanes.choosers:
+            for n in range(len(lanes.choosers)):
+                k = lanes.choosers[n]
                 fill, per_size = load(busy, (k, i)), 1.0 / size[k]
                 light, shift = load(pull, (pair, k, 0, 0, i)), load(pull, (pair, k, 0, 1, i))
                 wish = (light + fill * shift) * load(density, (k, left, i))

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from traffic2d.arrays import Floats, Ints
+from traffic2d.solver.structs import struct
 
 PACK = 8
 HALO = 2
@@ -39,10 +40,11 @@ def pack_end(nx: int) -> int:
     return START + (nx + 2 + PACK - 1) // PACK * PACK
 
 
-def columns(nx: int, *leading: int) -> Floats:
-    """Zeros of shape (*leading, columns) in which each pack is one cache line."""
+def columns(nx: int, *leading: int, fill: float = 0.0) -> Floats:
+    """An array of shape (*leading, columns) in which each pack is one cache line."""
     shape = (*leading, pack_end(nx) + 2 * PACK)
-    raw = np.zeros(math.prod(shape) + PACK)
+    size = math.prod(shape) + PACK
+    raw = np.full(size, fill) if fill else np.zeros(size)  # untouched zeros take no memory
     skip = -(raw.ctypes.data // 8) % PACK
     return raw[skip : skip + math.prod(shape)].reshape(shape)
 
@@ -67,7 +69,8 @@ class Curves(NamedTuple):
     values: Floats  # [parameter of `Curve`, lane, class, column]
 
 
-class Cells(NamedTuple):
+@struct
+class Cells:
     """What every stage of a step works on."""
 
     density: Floats
@@ -78,7 +81,8 @@ class Cells(NamedTuple):
     closed: Floats  # [lane, class, column]: 1 where the class may not enter
 
 
-class Axis(NamedTuple):
+@struct
+class Axis:
     """The motion and the boundary along x or y."""
 
     scheme: int

@@ -2,20 +2,22 @@
 
 import math
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from traffic2d.arrays import Floats, Ints
 from traffic2d.solver.jit import helper
 from traffic2d.solver.layout import columns
+from traffic2d.solver.structs import struct
 
 QUEUE, JOINED, WAITED = range(3)
 TURNED_OFF, SEEN = range(2)
 LENGTH, REACH, TAIL, SURVEYED = range(4)
 
 
-class Tallies(NamedTuple):
+@struct
+class Tallies:
     """In vehicles. A band is a lane, or on a large grid some of its rows: one thread tallies it."""
 
     passed: Floats  # [class, band, column]: through the cell's low face

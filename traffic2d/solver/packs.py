@@ -5,7 +5,8 @@ the classes inside, and need not hope that the compiler vectorises them. With th
 a NumPy array, and bounds are checked.
 """
 
-from functools import partial
+import operator
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 from traffic2d.arrays import Floats
 from traffic2d.solver.layout import PACK
+from traffic2d.solver.structs import element
 
 Pack = Floats
 Index = tuple[int, ...]
@@ -41,6 +43,10 @@ def add(array: Floats, index: Index, value: Pack) -> None:
 
 def zeros() -> Pack:
     return np.zeros(PACK)
+
+
+def total(value: Pack) -> float:
+    return reduce(operator.add, value.tolist())
 
 
 def anywhere(value: Pack) -> bool:
@@ -72,23 +78,9 @@ def as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), PACK)(None))
 
 
-def address(context: Any, builder: Any, kind: Any, array: Any, index: list[Any]) -> Any:
-    """Where the element at `index` of a C-ordered array is."""
-    # Loops over packs gain nothing from unrolling, which would double the time to compile.
-    builder.function.attributes.add("optsize")
-    shape = builder.extract_value(
-        array, context.data_model_manager[kind].get_field_position("shape")
-    )
-    offset = index[0]
-    for axis in range(1, kind.ndim):
-        offset = builder.add(builder.mul(offset, builder.extract_value(shape, axis)), index[axis])
-    data = builder.extract_value(array, context.data_model_manager[kind].get_field_position("data"))
-    return builder.gep(data, [offset])
-
-
 def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     index = cgutils.unpack_tuple(builder, args[1])
-    first = address(context, builder, signature.args[0], args[0], index)
+    first = element(context, builder, signature.args[0], args[0], index)
     return builder.bitcast(first, VECTOR.as_pointer())
 
 
@@ -105,6 +97,11 @@ def _lower_write(context: Any, builder: Any, signature: Any, args: Any, adding: 
     return context.get_dummy_value()
 
 
+def _lower_total(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    cells = [builder.extract_element(args[0], ir.IntType(32)(n)) for n in range(PACK)]
+    return reduce(builder.fadd, cells)
+
+
 def _lower_anywhere(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     bits = ir.IntType(PACK)
     flags = builder.bitcast(builder.fcmp_unordered("!=", args[0], _ZEROS), bits)
@@ -112,13 +109,15 @@ def _lower_anywhere(context: Any, builder: Any, signature: Any, args: Any) -> An
 
 
 type_callable(load)(lambda _: lambda array, index: PACK_TYPE)
-lower_builtin(load, types.Array, types.BaseTuple)(_lower_load)
+lower_builtin(load, types.Any, types.BaseTuple)(_lower_load)
 for _write in (store, add):
     type_callable(_write)(lambda _: lambda array, index, value: types.none)
-    lower_builtin(_write, types.Array, types.BaseTuple, types.Any)(
+    lower_builtin(_write, types.Any, types.BaseTuple, types.Any)(
         partial(_lower_write, adding=_write is add)
     )
 type_callable(zeros)(lambda _: lambda: PACK_TYPE)
 lower_builtin(zeros)(lambda *_: _ZEROS)
+type_callable(total)(lambda _: lambda value: types.float64)
+lower_builtin(total, PackType)(_lower_total)
 type_callable(anywhere)(lambda _: lambda value: types.boolean)
 lower_builtin(anywhere, PackType)(_lower_anywhere)

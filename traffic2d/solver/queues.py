@@ -4,8 +4,6 @@ A cross-section is queued if its open rows, taken together, are past the critica
 classes in it: that is, if waves there run backwards.
 """
 
-from typing import NamedTuple
-
 from traffic2d.arrays import Floats
 from traffic2d.model.bottlenecks import QUEUE_MARGIN
 from traffic2d.model.pointwise import TINY, where
@@ -13,13 +11,15 @@ from traffic2d.solver.formulas import formula, larger, smaller
 from traffic2d.solver.jit import helper
 from traffic2d.solver.layout import PACK, START, X0, Y0, Cells
 from traffic2d.solver.ledger import LENGTH, REACH, SURVEYED, TAIL
-from traffic2d.solver.packs import Pack, load, store, zeros
+from traffic2d.solver.packs import Pack, load, store, total, zeros
+from traffic2d.solver.structs import struct
 
 TRACE = 2e-4
 """A trace of cars inside a standing truck is slow, but it is no queue."""
 
 
-class Queues(NamedTuple):
+@struct
+class Queues:
     weight: Floats  # [lane, column]: a row's share in the mean over the open rows
     critical: Floats  # [class, column]: the mean critical occupancy; 0 for a class that stands
     drop: Floats  # [column]
@@ -27,6 +27,7 @@ class Queues(NamedTuple):
     zone_end: Floats  # [column]: the last column that a queue there breaks down
     head: Floats  # [column]: the face of the bottleneck that a queue there stands before
     reach_rate: float  # the most columns a second that a queue moves upstream
+    inside: Floats  # [column]: 0 for the ghosts, else 1
     mean: Floats  # [class, column]: the mean density over the open rows
     busy: Floats  # [class, column]: the mean occupancy over the critical one, up to 1
     queued: Floats  # [column]: 1 or 0
@@ -49,7 +50,7 @@ def is_queue(backward: Pack) -> Pack:
 @helper
 def find_queues(cells: Cells, queues: Queues, kept: Floats) -> None:
     """Set `busy` and `queued`, and take the capacity drop off `kept` wherever a queue stands."""
-    density, nx, ny, size, lanes, _ = cells
+    density, nx, ny, size, lanes = cells.density, cells.nx, cells.ny, cells.size, cells.lane
     mean, queued = queues.mean, queues.queued
     for i in range(START, X0 + nx, PACK):
         r = backward = zeros()
@@ -79,14 +80,14 @@ def survey(cells: Cells, queues: Queues, area: float, time: float) -> None:
 
     A queue keeps its origin when its head moves back, as it does once a closure has ended.
     """
-    density, nx, ny, size, _, _ = cells
+    density, nx, ny, size = cells.density, cells.nx, cells.ny, cells.size
     queued, origin, found = queues.queued, queues.origin, queues.survey
     for k in range(len(size)):
-        total = 0.0
+        present = zeros()
         for row in range(Y0, Y0 + ny):
-            for i in range(X0, X0 + nx):
-                total += density[k, row, i]
-        queues.on_road[k] = area * total
+            for i in range(START, X0 + nx, PACK):
+                present = present + load(queues.inside, (i,)) * load(density, (k, row, i))
+        queues.on_road[k] = area * total(present)
 
     moved = queues.reach_rate * (time - found[SURVEYED]) + 1.0
     found[LENGTH], found[REACH], found[TAIL], found[SURVEYED] = 0.0, 0.0, nx, time

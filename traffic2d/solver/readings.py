@@ -1,7 +1,7 @@
 """Readings that the kernel takes as it runs, so that observing a road does not stop it."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +11,11 @@ from traffic2d.solver.gauge import Gauge
 from traffic2d.solver.jit import helper
 from traffic2d.solver.layout import X0
 from traffic2d.solver.ledger import JOINED, QUEUE, SURVEYED, TURNED_OFF, WAITED, Ledger
+from traffic2d.solver.structs import struct
 
 
-class Readings(NamedTuple):
+@struct
+class Readings:
     """A reading adds `weight × sums[take]` to `log[offset + into]`, for a run of terms."""
 
     sums: Floats
@@ -26,10 +28,11 @@ class Readings(NamedTuple):
 
 @helper
 def take_readings(readings: Readings, first: int, end: int) -> None:
-    sums, take, into, weight, due, log = readings
+    due = readings.due
     for n in range(first, end):
         for term in range(due[n, 0], due[n, 1]):
-            log[due[n, 2] + into[term]] += weight[term] * sums[take[term]]
+            value = readings.weight[term] * readings.sums[readings.take[term]]
+            readings.log[due[n, 2] + readings.into[term]] += value
 
 
 class Watch:
@@ -64,7 +67,7 @@ class Watch:
             ledger.sums,
             take.astype(np.int64),
             into.astype(np.int64),
-            weight,
+            weight.copy(),
             np.vstack(due)[order],
             log,
         )

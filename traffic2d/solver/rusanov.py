@@ -43,7 +43,7 @@ def unless_sealed(flux: Pack, closing: Pack, sideways: Pack) -> Pack:
 @helper
 def rusanov_fluxes(cells: Cells, axis: Axis, work: Floats, line: Line) -> None:
     """The density that each class carries over the low face of each cell of `line`."""
-    density, _, _, size, lanes, closed = cells
+    density, size, lanes, closed = cells.density, cells.size, cells.lane, cells.closed
     row, first, end, dj, di, slot, _, ratio = line
     lane, left_lane = lanes[row], lanes[row - dj]
     for i in range(first, end, PACK):

@@ -6,9 +6,11 @@ import numpy as np
 
 from traffic2d.arrays import Floats, Ints
 from traffic2d.model.controls import Controls
+from traffic2d.solver.structs import struct
 
 
-class Legs(NamedTuple):
+@struct
+class Legs:
     """A leg runs from one stop to the next in equal steps, and a step is one pass or two."""
 
     end: Floats  # [leg]: its time

@@ -1,24 +1,24 @@
 """The time loop. One pass of it reads from top to bottom."""
 
-from typing import NamedTuple
-
 from traffic2d.arrays import Floats
 from traffic2d.model.drivers import choice_rate
 from traffic2d.solver.formulas import formula
 from traffic2d.solver.gates import Gates, open_gates
 from traffic2d.solver.jit import kernel
-from traffic2d.solver.lane_changing import Lanes, keep_to_shares, seek_speed
+from traffic2d.solver.lane_changing import Lanes, is_calm, keep_to_shares, seek_speed
 from traffic2d.solver.layout import PACK, Axis, Cells
 from traffic2d.solver.ledger import Tallies
 from traffic2d.solver.queues import Queues, find_queues, survey
 from traffic2d.solver.readings import Readings, take_readings
 from traffic2d.solver.schedule import Legs
+from traffic2d.solver.structs import struct
 from traffic2d.solver.sweeps import STRIP, sweep_x, sweep_y
 from traffic2d.solver.terminals import OffRamps, Sources, admit, turn_off
 from traffic2d.solver.threads import Team, meet
 
 
-class System(NamedTuple):
+@struct
+class System:
     """A road under the closures and limits that hold at present."""
 
     cells: Cells
@@ -34,7 +34,8 @@ class System(NamedTuple):
     minds_queues: bool  # whether any step depends on where the queues are
 
 
-class Share(NamedTuple):
+@struct
+class Share:
     """What one thread works on, and with. The leader also does all that cannot be shared out."""
 
     leads: bool
@@ -59,8 +60,9 @@ def run_passes(
     end: int,
 ) -> None:
     """Take the passes from `first` to `end`, counted through all `legs`; `first` is in `leg`."""
-    cells, along, across, lanes, queues, gates, exit_capacity, sources, ramps, tallies, _ = system
-    leads, (bottom, top), (left, right), work, seen = share
+    cells, along, lanes, queues = system.cells, system.along, system.lanes, system.queues
+    gates, sources, tallies = system.gates, system.sources, system.tallies
+    leads, (bottom, top), (left, right), work = share.leads, share.rows, share.columns, share.work
     for n in range(first, end):
         begins, ends, period, dt = (
             legs.first[leg],
@@ -75,8 +77,8 @@ def run_passes(
             if leads:
                 if system.minds_queues:
                     find_queues(cells, queues, along.kept)
-                if len(exit_capacity):
-                    gates.capacity[0] = exit_capacity[period]
+                if len(system.exit_capacity):
+                    gates.capacity[0] = system.exit_capacity[period]
                 open_gates(cells, along, gates, dt_x)
             meet(team)
             for row in range(bottom, top):
@@ -84,10 +86,17 @@ def run_passes(
             meet(team)
             if dt_y > 0:
                 for i in range(left, right, STRIP):
-                    sweep_y(cells, across, work, i, i + STRIP if i + STRIP < right else right, dt_y)
+                    sweep_y(
+                        cells,
+                        system.across,
+                        work,
+                        i,
+                        i + STRIP if i + STRIP < right else right,
+                        dt_y,
+                    )
                 meet(team)
             if leads:
-                turn_off(cells, tallies, ramps, period)
+                turn_off(cells, tallies, system.off_ramps, period)
                 for source in range(len(sources.capacity)):
                     admit(cells, along, sources, queues.busy, source, period, dt_x)
             if legs.splitting[kind, 2] > 0:
@@ -96,9 +105,8 @@ def run_passes(
                     cells, along.curves, lanes, queues.busy, left, right, share_choosing(dt)
                 )
                 for i in range(left, right if legs.sub_steps[leg] else 0, PACK):
-                    seek_speed(
-                        cells, along.curves, lanes, seen, i, legs.sub_steps[leg], legs.rate[leg]
-                    )
+                    if not is_calm(cells, lanes, i):
+                        seek_speed(cells, along.curves, lanes, share.seen, i, legs.sub_steps[leg], legs.rate[leg])
                 meet(team)
 
         if n + 1 == ends:

@@ -48,7 +48,7 @@ def find_fluxes(cells: Cells, axis: Axis, work: Floats, line: Line) -> None:
 def sweep_x(
     cells: Cells, axis: Axis, gates: Gates, tallies: Tallies, work: Floats, row: int, dt: float
 ) -> None:
-    density, nx, _, size, _, _ = cells
+    density, nx, size = cells.density, cells.nx, cells.size
     end = X0 + nx + 1
     for n in range(2 * HALO):
         ghost, inside = ghost_of(n, nx, axis.edges[0])
@@ -69,20 +69,19 @@ def sweep_x(
             elif axis.edges[side] == OPEN:
                 count(axis.crossed, side, k, row - Y0, work[FLUX, 0, k, face])
 
-        passed, held, bands, area = tallies
-        band = bands[row]
+        band, area = tallies.band[row], tallies.area
         for i in range(START, end, PACK):
             flux = load(work, (FLUX, 0, k, i))
             if band >= 0:
-                add(passed, (k, band, i), area * flux)
-                add(held, (k, band, i), area * dt * load(density, (k, row, i)))
+                add(tallies.passed, (k, band, i), area * flux)
+                add(tallies.held, (k, band, i), area * dt * load(density, (k, row, i)))
             add(density, (k, row, i), flux - load(work, (FLUX, 0, k, i + 1)))
 
 
 @helper
 def sweep_y(cells: Cells, axis: Axis, work: Floats, first: int, end: int, dt: float) -> None:
     """Each row is updated once the fluxes of the row above are known."""
-    density, nx, ny, size, _, _ = cells
+    density, nx, ny, size = cells.density, cells.nx, cells.ny, cells.size
     for n in range(2 * HALO):
         ghost, inside = ghost_of(n, ny, axis.edges[0])
         for k in range(len(size)):

@@ -56,8 +56,8 @@ class Builder:
             timetable.exit_capacity if self.drains else np.empty(0),
             self._sources(timetable),
             OffRamps(faces, timetable.shares, ledger["off_ramps"]),
-            Tallies(ledger["passed"], ledger["held"], band, grid.cell_area),
-            self.model.capacity_drop > 0 or self.shares is not None,
+            Tallies(ledger["passed"], ledger["held"], band, float(grid.cell_area)),
+            bool(self.model.capacity_drop > 0 or self.shares is not None),
         )
 
     def _with_sides(self, by_lane: Floats, axis: int = 0) -> Floats:
@@ -115,10 +115,10 @@ class Builder:
             curves=curves,
             envelope=envelope,
             heading=np.ascontiguousarray(self._with_sides(np.where(against, -1.0, 1.0))),
-            smooth=columns(self.grid.nx, len(curves.values[0])) + 1,
+            smooth=columns(self.grid.nx, len(curves.values[0]), fill=1.0),
             lead=int(np.abs(motion.velocity).max(axis=0).argmax()),
             forward_room=forward / (forward + backward) if backward else 1.0,
-            kept=columns(self.grid.nx) + 1,
+            kept=columns(self.grid.nx, fill=1.0),
             edges=(edges[0], edges[1]),
             crossed=crossed,
         )
@@ -141,10 +141,15 @@ class Builder:
     def _lanes(self) -> Lanes:
         grid, classes = self.grid, self.model.classes
         free = np.array([not c.keeps_lane for c in classes]) & self.road.velocity.any(axis=(0, 2))
-        appeal = columns(grid.nx, self.classes, 1) + 1
+        appeal = columns(grid.nx, self.classes, 1, fill=1.0)
         if self.appeal is not None:
             appeal = columns(grid.nx, self.classes, grid.ny + 2 * HALO)
             appeal[:, Y0:-HALO, X0 : X0 + grid.nx] = self.appeal
+        calm = np.empty((0, 0))
+        if self.model.lane_changing:
+            calm = columns(grid.nx, grid.ny + 2 * HALO, fill=1.0)
+            own = drivers.calm_occupancy(self.road, self.appeal, np.flatnonzero(free))
+            calm[Y0:-HALO, X0 : X0 + grid.nx] = own
         pairs, pull = np.empty((0, 2), dtype=np.int64), np.empty((0, 0, 0, 0, 0))
         if self.shares is not None:
             pairs, pull = self._trade(self.shares)
@@ -153,6 +158,7 @@ class Builder:
             changers=np.flatnonzero(free),
             content=drivers.content_speeds(self.road),
             appeal=appeal,
+            calm=calm,
             choosers=np.flatnonzero(free & [bool(c.lane_shares) for c in classes]),
             pairs=Y0 + pairs,
             pull=pull,
@@ -192,6 +198,7 @@ class Builder:
             zone_end=padded(X0 + zone_end),
             head=padded(X0 + head),
             reach_rate=float(road.wave.max() or road.curve.free.max()) / grid.dx,
+            inside=padded(np.ones(grid.nx)),
             mean=columns(grid.nx, self.classes),
             busy=columns(grid.nx, self.classes),
             queued=columns(grid.nx),
@@ -225,7 +232,7 @@ class Builder:
                 self.shares[:, grid.row_lanes, :, 0].transpose(1, 2, 0) * grid.road.lanes / grid.ny
             )
         return Sources(
-            area=grid.cell_area,
+            area=float(grid.cell_area),
             columns=X0 + ends,
             rows=self._by_row(np.array([feeds, np.maximum(feeds, self.model.lane_changing > 0)])),
             capacity=np.array([source.capacity for source in sources], dtype=float),

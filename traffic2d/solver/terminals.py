@@ -1,7 +1,5 @@
 """Where vehicles join and leave a road study: the entrance and on-ramps, and off-ramps."""
 
-from typing import NamedTuple
-
 from traffic2d.arrays import Floats, Ints
 from traffic2d.model.pointwise import TINY
 from traffic2d.solver.formulas import larger, smaller
@@ -9,13 +7,15 @@ from traffic2d.solver.gates import demand, occupancy, supply
 from traffic2d.solver.jit import helper
 from traffic2d.solver.layout import FULL, NEGLIGIBLE, X0, Y0, Axis, Cells
 from traffic2d.solver.ledger import JOINED, QUEUE, SEEN, TURNED_OFF, WAITED, Tallies, count
+from traffic2d.solver.structs import struct
 
 ENTRANCE = -1.0
 """In place of a priority."""
 FEEDS, SHARES_WITH = range(2)
 
 
-class Sources(NamedTuple):
+@struct
+class Sources:
     """Amounts are vehicles."""
 
     area: float  # of a cell
@@ -30,7 +30,8 @@ class Sources(NamedTuple):
     offer: Floats  # scratch [row, column of the source]
 
 
-class OffRamps(NamedTuple):
+@struct
+class OffRamps:
     faces: Ints  # [ramp]: each takes its vehicles from this column, just past its face
     shares: Floats  # [period, ramp, class]
     books: Floats  # [TURNED_OFF or SEEN, ramp, class, 2]
@@ -63,7 +64,14 @@ def merge_allowance(cells: Cells, along: Axis, sources: Sources, s: int) -> floa
     It gets what the road before it leaves of the supply after it, and at least its priority's share
     of its own lanes' supply. Neither depends on the cells in between, or on their size.
     """
-    density, nx, ny, size, lanes, closed = cells
+    density, nx, ny, size, lanes, closed = (
+        cells.density,
+        cells.nx,
+        cells.ny,
+        cells.size,
+        cells.lane,
+        cells.closed,
+    )
     before, last = sources.columns[s, 0] - 1, sources.columns[s, 1] - 1
     after = last + 1 if last + 1 < X0 + nx else last
     room = wanted = open_rows = own_rows = 0.0
@@ -88,9 +96,9 @@ def admit(
     cells: Cells, along: Axis, sources: Sources, busy: Floats, s: int, period: int, dt: float
 ) -> None:
     """Let source `s` fill its cells from its queue, as far as their supply allows."""
-    density, _, ny, size, lanes, closed = cells
-    area, columns, rows, capacity, priority, _, order, preferred, books, offer = sources
-    first, width = columns[s, 0], columns[s, 1] - columns[s, 0]
+    density, ny, size, lanes, closed = cells.density, cells.ny, cells.size, cells.lane, cells.closed
+    area, preferred, books, offer = sources.area, sources.preferred, sources.books, sources.offer
+    first, width = sources.columns[s, 0], sources.columns[s, 1] - sources.columns[s, 0]
     waiting = vehicles = 0.0  # the queue as the occupancy of one cell, and as vehicles
     for k in range(len(size)):
         books[QUEUE, s, k, 0] += dt * sources.demand[period, s, k]
@@ -99,11 +107,11 @@ def admit(
     if vehicles < NEGLIGIBLE:
         return
 
-    offered, ratio, is_ramp = 0.0, dt / along.spacing, priority[s] != ENTRANCE
+    offered, ratio, is_ramp = 0.0, dt / along.spacing, sources.priority[s] != ENTRANCE
     for row in range(Y0, Y0 + ny):
         for i in range(first, first + width):
             offer[row, i - first] = 0.0
-            if rows[FEEDS, s, row] == 0:
+            if sources.rows[FEEDS, s, row] == 0:
                 continue
             r, own = occupancy(density, size, row, i), 0.0
             # The second time with the newcomers in, or the first cell would overfill. A ramp's
@@ -122,8 +130,9 @@ def admit(
     if is_ramp:
         offered = smaller(offered, ratio * merge_allowance(cells, along, sources, s))
 
-    served = smaller(smaller(offered / waiting, dt * capacity[s] / vehicles), 1.0)
-    for k in order:
+    served = smaller(smaller(offered / waiting, dt * sources.capacity[s] / vehicles), 1.0)
+    for n in range(len(size)):
+        k = sources.order[n]
         wanting = left = served * books[QUEUE, s, k, 0] * size[k] / area
         usable = 0.0
         for row in range(Y0, Y0 + ny):  # first into the lanes that the class prefers

@@ -73,7 +73,7 @@ def sent(flux: Pack, giver_closed: Pack, taker_closed: Pack) -> Pack:
 @helper
 def find_faces(cells: Cells, axis: Axis, work: Floats, line: Line, way: int) -> None:
     """What each cell offers and accepts of the classes whose heading is `way`."""
-    density, _, _, size, lanes, _ = cells
+    density, size, lanes = cells.density, cells.size, cells.lane
     row, first, end, dj, di, slot, _, ratio = line
     lane, dj, di, curves, heading = lanes[row], way * dj, way * di, axis.curves, axis.heading
     room_share = axis.forward_room if way > 0 else 1.0 - axis.forward_room
