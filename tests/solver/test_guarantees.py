@@ -1,5 +1,6 @@
 """Conservation and bounds on seeded random problems, rough on purpose."""
 
+import os
 import subprocess
 import sys
 from dataclasses import replace
@@ -10,7 +11,9 @@ import pytest
 from traffic2d.errors import InputError, RunError
 from traffic2d.model import controls as c
 from traffic2d.model.road import Grid, Road
-from traffic2d.model.traffic import Model, VehicleClass
+from traffic2d.model.speed_laws import SPEED_LAWS
+from traffic2d.model.traffic import LaneShares, Model, VehicleClass
+from traffic2d.solver.gauge import Gauge
 from traffic2d.solver.setup import SCHEMES, Boundary, longest_step
 from traffic2d.solver.solver import Solver
 
@@ -25,7 +28,7 @@ def random_problem(seed, law, forward=False, sizes=((1, 2, 7, 33, 300), (1, 2, 5
     vx = rng.uniform(0 if forward else -30, 30, count) * (rng.random(count) > 0.2)
     vy = rng.uniform(-8, 8, count) * (rng.random(count) > 0.3)
     classes = map(VehicleClass, "abcdef", vx, vy, rng.uniform(0.5, 3, count))
-    model = Model(tuple(classes), 0.04, law, 5.0, rng.choice([0, 0, 0.3]))
+    model = Model(tuple(classes), 0.04, law, 5.0, rng.choice([0, 0, 0.3]), 15.0)
     shares = rng.random((count, ny, nx)) * (rng.random((count, ny, nx)) > 0.4)
     shares /= np.maximum(shares.sum(axis=0), 1e-300)
     occupancy = np.clip(rng.uniform(-0.5, 1.5, (ny, nx)), 0, 1)
@@ -53,6 +56,40 @@ def random_controls(seed, model, road):
     )
 
 
+def random_motorway(seed, law, sizes=((1, 2, 7, 33, 100), (1, 2, 6))):
+    """A problem with all that muscl and upwind alone have; for odd seeds, second order too."""
+    model, grid, density, boundary = random_problem(seed, law, True, sizes)
+    controls, lanes = random_controls(seed, model, grid.road), grid.road.lanes
+    rng = np.random.default_rng([seed, 1])
+
+    def stretch():
+        return tuple(np.sort(rng.uniform(0, grid.road.length, 2)))
+
+    def shares():
+        return (LaneShares(*map(tuple, rng.dirichlet([0.5] * rng.integers(1, 4), 2))),)
+
+    classes = tuple(replace(v, lane_shares=shares()[: rng.integers(2)]) for v in model.classes)
+    model = replace(model, classes=classes, capacity_drop=rng.uniform(0, 0.4))
+    if seed % 2:
+        model = replace(
+            model,
+            relaxation_time=10 ** rng.uniform(-2, 1),
+            anticipation=rng.uniform(0, 2),
+            mixing_length=0.5,
+        )
+    speeds = tuple(tuple(rng.uniform(10, 35, lanes)) for _ in classes)
+    capacity = None if law == "greenshields" else rng.uniform(0.5, 4) * 0.04 * grid.road.lane_width
+    site = c.Closure(stretch(), (1,), 5.0, rng.uniform(0, 0.2), *(rng.random(2) < 0.5), end=1.0)
+    controls = replace(
+        controls,
+        closures=(*controls.closures, site),
+        speed_limits=(*controls.speed_limits, c.SpeedLimit(stretch(), 8.0, classes=(0,))),
+        lane_bans=(c.LaneBan(stretch(), (lanes,), (0,), 10.0, start=0.1),),
+        sections=(c.Section(stretch(), (lanes,), capacity, speeds, 10.0),),
+    )
+    return model, grid, density, {"boundary": boundary, "controls": controls}
+
+
 def run_and_check(solver, steps=40):
     model = solver.model
     step = min(longest_step(model, solver.grid, solver.scheme), 1.0)
@@ -65,7 +102,7 @@ def run_and_check(solver, steps=40):
         assert came - count["left"] == pytest.approx(count["final"], abs=2e-14 * came), name
 
 
-@pytest.mark.parametrize("law", ["greenshields", "triangular"])
+@pytest.mark.parametrize("law", SPEED_LAWS)
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_conserves_and_stays_in_bounds(scheme, law):
     for seed in range(120):
@@ -79,7 +116,7 @@ def test_conserves_and_stays_in_bounds(scheme, law):
                 assert np.array_equal(solver.density[k], density[k])
 
 
-@pytest.mark.parametrize("law", ["greenshields", "triangular"])
+@pytest.mark.parametrize("law", SPEED_LAWS)
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_controls_keep_the_guarantees(scheme, law):
     for seed in range(60):
@@ -92,8 +129,37 @@ def test_controls_keep_the_guarantees(scheme, law):
         assert served == pytest.approx(wanted, rel=1e-13)
 
 
+@pytest.mark.parametrize("law", SPEED_LAWS)
+@pytest.mark.parametrize("scheme", ["muscl", "upwind"])
+def test_real_roads_and_second_order_keep_the_guarantees(scheme, law):
+    for seed in range(80):
+        model, grid, density, options = random_motorway(seed, law)
+        solver = Solver(model, grid, density, scheme=scheme, **options)
+        run_and_check(solver)
+        assert solver.speed.min() >= 0 and solver.speed.max() <= 35
+
+
+@pytest.mark.parametrize("law", SPEED_LAWS)
+def test_a_restored_or_reset_solver_repeats_every_bit(law):
+    for seed in range(20):
+        model, grid, density, options = random_motorway(seed, law)
+        times = np.linspace(0, 1.2, 7)
+        options["gauges"] = {"queue": Gauge("queue", times), "held": Gauge("held", times, [0])}
+        whole, resumed = (Solver(model, grid, density, **options) for _ in range(2))
+        reset = Solver(replace(model, jam_density=1.0), grid, density / 2, **options)
+        for solver in (whole, reset):
+            solver.advance_to(times[2])
+        resumed.restore(whole.snapshot())
+        reset.reset(density, model=model)
+        for solver in (whole, resumed, reset):
+            solver.advance_to(1.2)
+        for part in ("density", "speed", "queues", "totals", "logs", "steps"):
+            np.testing.assert_equal(getattr(resumed, part), getattr(whole, part))
+            np.testing.assert_equal(getattr(reset, part), getattr(whole, part))
+
+
 @pytest.mark.parametrize("rate", [1e-9, 3.0, 1e300])
-@pytest.mark.parametrize("law", ["greenshields", "triangular"])
+@pytest.mark.parametrize("law", SPEED_LAWS)
 def test_any_rate_of_lane_changing_stays_in_bounds(law, rate):
     for seed in range(15):
         model, grid, density, boundary = random_problem(seed, law, sizes=((3, 20), (2, 3, 6)))
@@ -102,9 +168,13 @@ def test_any_rate_of_lane_changing_stays_in_bounds(law, rate):
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_threads_change_no_bit(scheme):
-    model, grid, density, _ = random_problem(3, "triangular", True, sizes=((1500,), (130,)))
-    model = replace(model, lane_changing=0.01)
+    sizes = (1500,), (130,)
+    model, grid, density, _ = random_problem(3, "triangular", True, sizes)
     controls = random_controls(3, model, grid.road)
+    if scheme == "muscl":
+        model, grid, density, options = random_motorway(3, "smulders", sizes)
+        controls = options["controls"]
+    model = replace(model, lane_changing=0.01)
     runs = []
     for threads in (1, 2, 3):
         solver = Solver(
@@ -118,8 +188,8 @@ def test_threads_change_no_bit(scheme):
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
-def test_tile_edges_leave_no_trace(scheme):
-    """On a periodic grid of several tiles, shifting the data shifts the result, bit for bit."""
+def test_packs_and_strips_leave_no_trace(scheme):
+    """On a periodic grid of several strips, shifting the data shifts the result, bit for bit."""
     model, grid, density, _ = random_problem(5, "greenshields", sizes=((531,), (75,)))
     results = []
     for start in (density, np.roll(density, (11, 101), (1, 2))):
@@ -149,8 +219,11 @@ for seed, scheme in enumerate(t["SCHEMES"] * 4):
     sizes = (1, 8, 13, 262), (1, 3)
     model, grid, density, edges = t["random_problem"](seed, "triangular", True, sizes)
     controls = t["random_controls"](seed, model, grid.road)
-    options = dict(scheme=scheme, boundary=edges, controls=controls, tally=True)
-    solver = t["Solver"](model, grid, density, **options)
+    options = dict(boundary=edges, controls=controls)
+    if seed > 5 and scheme != "rusanov":
+        model, grid, density, options = t["random_motorway"](seed, "smulders", ((8, 23), (2, 4)))
+    gauges = dict(queue=t["Gauge"]("queue", np.array([0.03])))
+    solver = t["Solver"](model, grid, density, scheme=scheme, gauges=gauges, **options)
     solver.advance_to(0.03)
     out.append(solver.density.ravel())
 np.save(sys.argv[1], np.concatenate(out))
@@ -160,7 +233,8 @@ np.save(sys.argv[1], np.concatenate(out))
         subprocess.run(
             [sys.executable, "-c", prefix + program, tmp_path / f"{off}.npy"], check=True
         )
-    np.testing.assert_array_equal(np.load(tmp_path / "1.npy"), np.load(tmp_path / "0.npy"))
+    plain, compiled = np.load(tmp_path / "1.npy"), np.load(tmp_path / "0.npy")
+    np.testing.assert_allclose(plain, compiled, rtol=0, atol=2e-11)  # it fuses a·b + c
 
 
 @pytest.mark.parametrize("poison", [np.nan, np.inf])
@@ -187,3 +261,39 @@ def test_a_non_finite_state_stops_the_run_with_time_and_place(scheme, poison):
 def test_a_bad_density_is_refused(density, message):
     with pytest.raises(InputError, match=message):
         Solver(Model((VehicleClass("car", 1.0),), 1.0), Grid(Road(4, 1), 4, 1), density)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_solver_that_has_used_threads_goes_on_in_a_forked_child():
+    program = """
+import os, signal, numpy as np, traffic2d as t
+model = t.Model((t.VehicleClass("car", 1.0),), 1.0)
+solver = t.Solver(model, t.Grid(t.Road(400, 400), 400, 400), np.full((1, 400, 400), 0.3), threads=2)
+solver.advance_to(2)
+assert solver.threads == 2
+if os.fork() == 0:
+    signal.alarm(60)
+    solver.advance_to(4)
+    os._exit(0)
+assert os.wait()[1] == 0
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
+@pytest.mark.parametrize("damaged", ["nbi", "nbc"])
+def test_a_damaged_cache_is_compiled_again(damaged, tmp_path):
+    program = tmp_path / "twice.py"
+    program.write_text(
+        "from traffic2d.solver.jit import kernel\n"
+        "@kernel\ndef twice(x):\n    return 2 * x\n"
+        "print(twice(21), len(twice.stats.cache_hits))\n"
+    )
+
+    def run():
+        where = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        return subprocess.check_output([sys.executable, program], env=where, text=True).split()
+
+    assert run() == ["42", "0"]
+    (file,) = tmp_path.glob(f"cache/**/*.{damaged}")
+    file.write_bytes(file.read_bytes()[:40])
+    assert [run(), run()] == [["42", "0"], ["42", "1"]]

@@ -56,7 +56,9 @@ def calm_occupancy(road: Conditions, factor: Floats | None, changers: Ints) -> F
     `factor` is their `appeal`.
     """
     curve, lanes = road.curve, road.grid.row_lanes
-    nearly_critical = 0.999 * (curve.critical + 0 * curve.free)[:, changers].min(axis=1, initial=1.0)
+    nearly_critical = 0.999 * (curve.critical + 0 * curve.free)[:, changers].min(
+        axis=1, initial=1.0
+    )
     content = content_speeds(road)[:, None]
     best, worst = (
         np.minimum(curve.speed(r), content)[lanes][:, changers]

@@ -8,6 +8,9 @@ and its slope must stay within ±max(free, wave).
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
+import numpy as np
+
+from traffic2d.arrays import Floats
 from traffic2d.model.pointwise import TINY, Values, larger, smaller, where
 
 
@@ -41,6 +44,11 @@ class Curve:
     def supply(self, r: Values) -> Values:
         """The most flow that a road at r takes in."""
         return self.wave * (1.0 - larger(r, self.critical))
+
+    @property
+    def parameters(self) -> Floats:
+        """The four above as one array."""
+        return np.array(np.broadcast_arrays(self.free, self.wave, self.critical, self.fall))
 
     @property
     def capacity(self) -> Values:

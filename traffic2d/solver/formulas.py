@@ -44,8 +44,9 @@ def _operation(emit: Callable[..., Any], swapped: bool = False) -> Any:
     return method
 
 
-def _times(builder: Any, a: Any, b: Any) -> Any:
-    return builder.fmul(a, b, flags=_LOOSE)
+_plus = functools.partial(ir.IRBuilder.fadd, flags=("contract",))
+_minus = functools.partial(ir.IRBuilder.fsub, flags=("contract",))
+_times = functools.partial(ir.IRBuilder.fmul, flags=("contract", *_LOOSE))
 
 
 def _choose(builder: Any, comparison: str, a: Any, b: Any) -> Any:
@@ -66,8 +67,8 @@ class Wire:
             return ir.Constant(VECTOR, [float(other)] * PACK)
         return ir.DoubleType()(float(other))
 
-    __add__, __radd__ = (_operation(ir.IRBuilder.fadd, swapped) for swapped in (False, True))
-    __sub__, __rsub__ = (_operation(ir.IRBuilder.fsub, swapped) for swapped in (False, True))
+    __add__, __radd__ = (_operation(_plus, swapped) for swapped in (False, True))
+    __sub__, __rsub__ = (_operation(_minus, swapped) for swapped in (False, True))
     __mul__, __rmul__ = (_operation(_times, swapped) for swapped in (False, True))
     __truediv__, __rtruediv__ = (_operation(ir.IRBuilder.fdiv, s) for s in (False, True))
     __lt__ = _operation(lambda builder, a, b: builder.fcmp_ordered("<", a, b))

@@ -4,7 +4,7 @@ from traffic2d.arrays import Floats, Ints
 from traffic2d.model.pointwise import TINY
 from traffic2d.model.speed_laws import Curve
 from traffic2d.solver.formulas import formula, larger, smaller
-from traffic2d.solver.jit import helper
+from traffic2d.solver.jit import helper, inlined
 from traffic2d.solver.layout import X0, Y0, Axis, Cells
 from traffic2d.solver.packs import Pack
 from traffic2d.solver.structs import struct
@@ -31,7 +31,7 @@ def supply(curve: Curve, r: Pack) -> Pack:
     return curve.supply(r)
 
 
-@helper
+@inlined
 def occupancy(density: Floats, size: Floats, row: int, i: int) -> float:
     r = 0.0
     for k in range(len(size)):
@@ -65,7 +65,7 @@ def open_gates(cells: Cells, along: Axis, gates: Gates, dt: float) -> None:
                     flux, closed[lane, k, i - 1], closed[lane, k, i]
                 )
                 total += weight[gate, k] * flux
-        # Within the road a gate only caps the scheme's own flux, so it may allow more than this.
+        # Within the road a gate only caps the scheme's own flux, which second order may raise.
         scale = smaller(dt * capacity[gate] / total, 2.0 if i < X0 + nx else 1.0)
         for k in range(len(size)):
             for row in range(Y0, Y0 + ny):

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Without reference counting (_nrt) a kernel cannot allocate, and passing an array costs nothing.
-_FLAGS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
+_FLAGS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 # numba's cache watches only the kernel's own file, so all its sources go into the cached name.
 _PACKAGE = Path(__file__).parent.parent
@@ -56,11 +56,20 @@ def _loader(cache: Any, read: Callable[..., Any]) -> Callable[..., Any]:
 
 def helper(function: F) -> F:
     """Compile a function that only kernels and other helpers call."""
+    return _jitted(function, "optsize")  # unrolling gains nothing on packs, and is slow to compile
+
+
+def inlined(function: F) -> F:
+    """As `helper`, for a few lines that belong inside the caller's loop."""
+    return _jitted(function, "alwaysinline")
+
+
+def _jitted(function: F, attribute: str) -> F:
     compiled: dict[tuple[Any, ...], Any] = {}
 
     def typed(*args: Any) -> Any:
         if args not in compiled:
-            compiled[args] = _compile_unfinished(function, args)
+            compiled[args] = _compile_unfinished(function, args, attribute)
         return compiled[args].signature
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -85,22 +94,21 @@ def teach(function: Any, signature_of: Callable[[Any], Any], lower: Callable[...
     lower_builtin(function, types.VarArg(types.Any))(lower)
 
 
-def _compile_unfinished(function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
+def _compile_unfinished(function: Callable[..., Any], args: tuple[Any, ...], attribute: str) -> Any:
     """numba would optimise a helper and make its machine code, and do both again for each caller
     above it. Here that is left to the kernel, which halves the time to compile."""
     flags, context = compiler.Flags(), cpu_target.target_context
-    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.nrt, flags.error_model = False, "numpy"
     library = context.codegen().create_library(function.__name__)
-    library._optimize_functions = lambda module: setattr(module, "data_layout", layout)
     layout = str(context.codegen().target_data)
+    library._optimize_functions = lambda module: setattr(module, "data_layout", layout)
     library._optimize_final_module = lambda: None
     library._finalize_final_module = lambda: setattr(library, "_finalized", True)
     result = compiler.compile_extra(
         cpu_target.typing_context, context, function, args, None, flags, {}, library=library
     )
-    # Loops over packs gain nothing from unrolling, and the others are short.
-    library.get_function(result.fndesc.mangled_name).add_function_attribute("optsize")
+    library.get_function(result.fndesc.mangled_name).add_function_attribute(attribute)
     return result
 
 

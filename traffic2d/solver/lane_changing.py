@@ -14,7 +14,7 @@ from traffic2d.solver.jit import helper
 from traffic2d.solver.layout import NEGLIGIBLE, PACK, Y0, Cells, Curves
 from traffic2d.solver.packs import Pack, add, anywhere, load, store, zeros
 from traffic2d.solver.structs import struct
-from traffic2d.solver.upwind import speed
+from traffic2d.solver.upwind import occupancy_of, speed
 
 
 @struct
@@ -51,10 +51,7 @@ def is_calm(cells: Cells, lanes: Lanes, i: int) -> bool:
     """Whether nobody in these columns can gain by changing lane, as on most of a road."""
     excess = zeros()
     for row in range(Y0, Y0 + cells.ny):
-        r = zeros()
-        for k in range(len(cells.size)):
-            r = r + cells.size[k] * load(cells.density, (k, row, i))
-        excess = larger(excess, r - load(lanes.calm, (row, i)))
+        excess = larger(excess, occupancy_of(cells, row, i) - load(lanes.calm, (row, i)))
     return not anywhere(excess)
 
 
@@ -63,13 +60,11 @@ def seek_speed(
     cells: Cells, curves: Curves, lanes: Lanes, seen: Floats, i: int, steps: int, rate: float
 ) -> None:
     """Take `steps` sub-steps in place; `rate` is κ·dt/dy². `seen` is scratch [class, row, PACK]."""
-    density, ny, size, lane, closed = cells.density, cells.ny, cells.size, cells.lane, cells.closed
+    density, ny, lane, closed = cells.density, cells.ny, cells.lane, cells.closed
     top, by_row = Y0 + ny - 1, lanes.appeal.shape[1] > 1
     for _ in range(steps):
         for row in range(Y0, top + 1):
-            r = zeros()
-            for k in range(len(size)):
-                r = r + size[k] * load(density, (k, row, i))
+            r = occupancy_of(cells, row, i)
             for n in range(len(lanes.changers)):
                 k = lanes.changers[n]
                 u = smaller(speed((curves, lane[row], k, i), r), lanes.content[k])
@@ -105,10 +100,7 @@ def keep_to_shares(
     for pair in range(len(lanes.pairs)):
         right, left = lanes.pairs[pair, 0], lanes.pairs[pair, 1]
         for i in range(first, end, PACK):
-            r_right = r_left = zeros()
-            for k in range(len(size)):
-                r_right = r_right + size[k] * load(density, (k, right, i))
-                r_left = r_left + size[k] * load(density, (k, left, i))
+            r_right, r_left = occupancy_of(cells, right, i), occupancy_of(cells, left, i)
             for n in range(len(lanes.choosers)):
                 k = lanes.choosers[n]
                 fill, per_size = load(busy, (k, i)), 1.0 / size[k]

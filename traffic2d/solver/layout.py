@@ -31,8 +31,9 @@ MUSCL, UPWIND, RUSANOV = range(3)
 
 # The work array is [kind, slot, class, column]. A sweep along y needs the line before too, so it
 # takes the two slots in turn.
-WORK_KINDS = 7
-SHARE, OFFER, ACCEPT, FLUX, FACES, SPEED, EXCESS = range(WORK_KINDS)
+WORK_KINDS = 12
+FACE, SHARE, OFFER, ACCEPT, FLUX = range(5)
+R_OUT, R_IN, OCCUPANCY, LAWFUL, SPEED, EXCESS, CARRIED = range(5, WORK_KINDS)  # for second order
 
 
 def pack_end(nx: int) -> int:
@@ -93,6 +94,8 @@ class Axis:
     smooth: Floats  # [lane, column]: 0 where muscl takes no slope, else 1
     lead: int  # the fastest class
     forward_room: float  # the share of a cell's room that classes of heading 1 may fill
+    second_order: bool
+    drops: bool  # whether there is a capacity drop
     kept: Floats  # [column]: the share of its capacity that a cell can send on
     edges: tuple[int, int]  # at the low and the high end: OPEN, WALL or PERIODIC
     crossed: Floats  # [end, class, cell along it, 2]: counts the density that came in

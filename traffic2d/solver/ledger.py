@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from traffic2d.arrays import Floats, Ints
-from traffic2d.solver.jit import helper
+from traffic2d.solver.jit import inlined
 from traffic2d.solver.layout import columns
 from traffic2d.solver.structs import struct
 
@@ -26,7 +26,7 @@ class Tallies:
     area: float  # of a cell
 
 
-@helper
+@inlined
 def count(sums: Floats, a: int, b: int, c: int, amount: float) -> None:
     """Add to `sums[a, b, c, 0]`. The element after it keeps what rounding lost (Kahan), so that
     the account of vehicles is as good after a million steps as after one."""

@@ -6,7 +6,8 @@ from traffic2d.model.speed_laws import Curve
 from traffic2d.solver.formulas import formula, larger
 from traffic2d.solver.jit import helper
 from traffic2d.solver.layout import FLUX, NEGLIGIBLE, PACK, Axis, Cells, Line
-from traffic2d.solver.packs import Pack, load, store, zeros
+from traffic2d.solver.packs import Pack, load, store
+from traffic2d.solver.upwind import occupancy_of
 
 
 @formula
@@ -29,8 +30,8 @@ def twice_the_flux(
     curve: Curve, heading: Pack, alpha: Pack, left: Pack, right: Pack, r_left: Pack, r_right: Pack
 ) -> Pack:
     # As two terms that cannot be negative, so that rounding takes no density below zero.
-    onward = (alpha + heading * curve.speed(r_left)) * left
-    back = (alpha - heading * curve.speed(r_right)) * right
+    onward = larger(alpha + heading * curve.speed(r_left), 0.0) * left
+    back = larger(alpha - heading * curve.speed(r_right), 0.0) * right
     return where(onward + back < NEGLIGIBLE, 0.0, onward - back)
 
 
@@ -47,10 +48,7 @@ def rusanov_fluxes(cells: Cells, axis: Axis, work: Floats, line: Line) -> None:
     row, first, end, dj, di, slot, _, ratio = line
     lane, left_lane = lanes[row], lanes[row - dj]
     for i in range(first, end, PACK):
-        r_left = r_right = zeros()
-        for k in range(len(size)):
-            r_left = r_left + size[k] * load(density, (k, row - dj, i - di))
-            r_right = r_right + size[k] * load(density, (k, row, i))
+        r_left, r_right = occupancy_of(cells, row - dj, i - di), occupancy_of(cells, row, i)
         alpha = fastest_signal((axis.envelope, lane, 0, i), r_left, r_right)
         for k in range(len(size)):
             curve, heading = (axis.curves, left_lane, k, i - di), axis.heading[lane, k]

@@ -8,6 +8,8 @@ from traffic2d.arrays import Floats, Ints
 from traffic2d.model.controls import Controls
 from traffic2d.solver.structs import struct
 
+ALONG, ACROSS, CHANGES_LANES = range(3)
+
 
 @struct
 class Legs:

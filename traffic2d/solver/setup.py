@@ -12,6 +12,7 @@ from traffic2d.errors import InputError, suggest
 from traffic2d.model.conditions import Conditions
 from traffic2d.model.controls import Controls
 from traffic2d.model.road import Grid
+from traffic2d.model.second_order import viscosity
 from traffic2d.model.speed_laws import SPEED_LAWS, law_named
 from traffic2d.model.traffic import Model
 
@@ -70,6 +71,11 @@ def stable_step(road: Conditions, scheme: Scheme) -> float:
         combine((motion.fastest(1), motion.fastest(-1))) / spacing
         for motion, spacing in zip(motions(road), (road.grid.dx, road.grid.dy), strict=True)
     )
+    if road.model.relaxation_time is not None:
+        # In a queue that has not yet got going, waves are as fast as the free and the wave speed.
+        fastest, dx = float(np.abs(road.velocity).max()), road.grid.dx
+        waves = max(road.model.anticipation, 1) * (fastest + float(road.wave.max())) / dx
+        rate = max(rate, waves, 4 * viscosity(road) / dx**2)
     return CFL[scheme] / rate if rate > 0 else math.inf
 
 
@@ -139,6 +145,11 @@ def check_setup(road: Conditions, density: Floats, scheme: Scheme) -> None:
         raise InputError(f"lane_shares need whole rows in each lane; make ny a multiple of {lanes}")
     if scheme == "rusanov" and (model.capacity_drop or controls.sections or controls.lane_bans):
         raise InputError("rusanov has no capacity drop, sections or bans; use muscl or upwind")
+    if model.relaxation_time is not None:
+        if not (model.relaxation_time > 0 and model.anticipation >= 0 and model.mixing_length >= 0):
+            raise InputError("relaxation_time must be above zero, and anticipation not negative")
+        if scheme == "rusanov":
+            raise InputError("rusanov has no second order; use muscl or upwind")
     if controls != _NONE and road.velocity.min() < 0:
         raise InputError("inflow, ramps, closures and limits need every class to have vx ≥ 0")
     if not density.min() >= 0:

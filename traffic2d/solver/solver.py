@@ -12,15 +12,18 @@ from traffic2d.errors import InputError, RunError, suggest
 from traffic2d.model.conditions import Conditions
 from traffic2d.model.controls import Controls
 from traffic2d.model.road import Grid
+from traffic2d.model.second_order import viscosity
 from traffic2d.model.traffic import Model
 from traffic2d.progress import Progress, no_progress
 from traffic2d.solver.gauge import Gauge
+from traffic2d.solver.inertia import Inertia
 from traffic2d.solver.jit import announce_compiling
 from traffic2d.solver.layout import HALO, NEGLIGIBLE, X0, Y0, columns
 from traffic2d.solver.ledger import JOINED, QUEUE, TURNED_OFF, WAITED, Ledger
 from traffic2d.solver.readings import Watch
 from traffic2d.solver.schedule import Legs, Timetable, splitting
 from traffic2d.solver.setup import (
+    JAM,
     SCHEMES,
     Boundary,
     Scheme,
@@ -48,6 +51,8 @@ class Solver:
     at each face, and `held` (classes, lanes, nx), the time spent in each cell.
 
     `logs` has the readings of each of the `gauges`, which are taken without leaving compiled code.
+
+    A second-order model starts at `speed`, in m/s and shaped like `density`, or else at the law's.
     """
 
     def __init__(
@@ -62,6 +67,7 @@ class Solver:
         tally: bool = False,
         threads: int | None = None,
         gauges: Mapping[str, Gauge] | None = None,
+        speed: Floats | None = None,
     ) -> None:
         if scheme not in SCHEMES:
             raise InputError(f"scheme '{scheme}' is unknown; {suggest(scheme, SCHEMES)}")
@@ -70,10 +76,15 @@ class Solver:
         self._tally, self._gauges = tally or bool(gauges), dict(gauges or {})
         self._timetable: Timetable | None = None
         with announce_compiling():
-            self.reset(density)
+            self.reset(density, speed=speed)
 
     def reset(
-        self, density: Floats, *, model: Model | None = None, controls: Controls | None = None
+        self,
+        density: Floats,
+        *,
+        model: Model | None = None,
+        controls: Controls | None = None,
+        speed: Floats | None = None,
     ) -> None:
         """Begin again at time 0, with another model or other controls if they are given."""
         model, grid, controls = model or self.model, self.grid, controls or self.controls
@@ -101,6 +112,7 @@ class Solver:
         self._splitting = splitting(self.scheme == "rusanov", any(drifts), has_terminals)
         self._road: Conditions | None = None
         heading = self._system_at(0.0).along.heading
+        self._inertia = self._start_inertia(speed)
         self._watch = Watch(self._gauges, self._ledger, grid, self._band_lanes, heading)
         self._run(self._legs(np.zeros(2))[0], no_progress)  # compiles, and reads gauges at time 0
 
@@ -112,7 +124,16 @@ class Solver:
     @property
     def live_density(self) -> Floats:
         """The present density without a copy. It holds only until the next step."""
-        return self._state[:, Y0:-HALO, X0 : X0 + self.grid.nx]
+        return self._cells(self._state)
+
+    @property
+    def speed(self) -> Floats:
+        """(classes, ny, nx): how fast each class drives along the road, or would drive."""
+        lawful = self._lawful_speed()
+        if self._inertia is None:
+            return lawful
+        own = self._cells(self._inertia.carried) + self.model.anticipation * lawful
+        return np.clip(own, 0, self._lawful_speed(empty=True))
 
     @property
     def vehicles(self) -> Floats:
@@ -204,8 +225,33 @@ class Solver:
         self.time, self.steps = float(snapshot["time"]), int(snapshot["steps"])
         self.solve_seconds, self._mid_step = float(snapshot["solve_seconds"]), False
 
+    def _cells(self, array: Floats) -> Floats:
+        return array[:, Y0:-HALO, X0 : X0 + self.grid.nx]
+
+    def _lawful_speed(self, empty: bool = False) -> Floats:
+        assert self._road
+        occupancy = self.model.occupancy(self.live_density) * (not empty)
+        return self._road.speed(occupancy)
+
+    def _start_inertia(self, speed: Floats | None) -> Inertia | None:
+        model = self.model
+        if model.relaxation_time is None:
+            if speed is not None:
+                raise InputError("speed: a first-order model has the law's; give a relaxation_time")
+            return None
+        lawful = self._lawful_speed()
+        start = lawful if speed is None else np.asarray(speed, dtype=np.float64)
+        free = self._lawful_speed(empty=True)
+        if start.shape != lawful.shape or not ((start >= 0) & (start <= free * JAM)).all():
+            raise InputError("speed: give one for each density, from zero to the free speed")
+        arrays = [columns(self.grid.nx, *self._state.shape[:2]) for _ in range(3)]
+        self._cells(arrays[0])[...] = start - model.anticipation * lawful
+        mixing = viscosity(self._built)
+        return Inertia(float(model.anticipation), float(model.relaxation_time), mixing, *arrays)
+
     def _arrays(self) -> dict[str, Floats]:
-        return {
+        carried = {"carried": self._cells(self._inertia.carried)} if self._inertia else {}
+        return carried | {
             "state": self.live_density,
             "initial": self._initial,
             "ledger": self._ledger.sums,
@@ -258,7 +304,8 @@ class Solver:
             )
 
             def work(team: Team, n: int, passes: tuple[int, ...] = (leg, first, end)) -> None:
-                run_passes(self._system, legs, self._watch.readings, team, self._shares[n], *passes)
+                data = self._system, self._inertia, legs, self._watch.readings
+                run_passes(*data, team, self._shares[n], *passes)
 
             work_together(self.threads, work)
             last = int(legs.first.searchsorted(end)) - 1

@@ -4,13 +4,14 @@ from traffic2d.arrays import Floats
 from traffic2d.model.drivers import choice_rate
 from traffic2d.solver.formulas import formula
 from traffic2d.solver.gates import Gates, open_gates
-from traffic2d.solver.jit import kernel
+from traffic2d.solver.inertia import Inertia, carry_across, note_speeds
+from traffic2d.solver.jit import helper, kernel
 from traffic2d.solver.lane_changing import Lanes, is_calm, keep_to_shares, seek_speed
 from traffic2d.solver.layout import PACK, Axis, Cells
 from traffic2d.solver.ledger import Tallies
 from traffic2d.solver.queues import Queues, find_queues, survey
 from traffic2d.solver.readings import Readings, take_readings
-from traffic2d.solver.schedule import Legs
+from traffic2d.solver.schedule import ACROSS, ALONG, CHANGES_LANES, Legs
 from traffic2d.solver.structs import struct
 from traffic2d.solver.sweeps import STRIP, sweep_x, sweep_y
 from traffic2d.solver.terminals import OffRamps, Sources, admit, turn_off
@@ -48,9 +49,68 @@ class Share:
 share_choosing = formula(choice_rate)
 
 
+@helper
+def take_pass(
+    system: System,
+    inertia: Inertia | None,
+    team: Team,
+    share: Share,
+    legs: Legs,
+    leg: int,
+    kind: int,
+) -> None:
+    cells, along, lanes, queues = system.cells, system.along, system.lanes, system.queues
+    (bottom, top), (left, right), work = share.rows, share.columns, share.work
+    dt, period = legs.dt[leg], legs.period[leg]
+    dt_x, dt_y = legs.splitting[kind, ALONG] * dt, legs.splitting[kind, ACROSS] * dt
+
+    # What the road can pass at present.
+    if share.leads:
+        if system.minds_queues:
+            find_queues(cells, queues, along.kept)
+        if len(system.exit_capacity):
+            system.gates.capacity[0] = system.exit_capacity[period]
+        open_gates(cells, along, system.gates, dt_x)
+    meet(team)
+
+    # The conservation law.
+    for row in range(bottom, top):
+        sweep_x(cells, along, system.gates, system.tallies, inertia, work, row, dt_x)
+    meet(team)
+    if dt_y > 0:
+        if inertia is not None:
+            note_speeds(cells, along, inertia, left, right)
+        for i in range(left, right, STRIP):
+            sweep_y(cells, system.across, work, i, i + STRIP if i + STRIP < right else right, dt_y)
+        if inertia is not None:
+            carry_across(cells, along, inertia, work, left, right)
+        meet(team)
+
+    # Ramps and the entrance.
+    if share.leads:
+        turn_off(cells, system.tallies, system.off_ramps, period)
+        for source in range(len(system.sources.capacity)):
+            admit(cells, along, system.sources, queues.busy, source, period, dt_x)
+
+    # Lane changing.
+    sub_steps = legs.sub_steps[leg]
+    if legs.splitting[kind, CHANGES_LANES] > 0 and sub_steps + len(lanes.pairs) > 0:
+        meet(team)
+        if inertia is not None:
+            note_speeds(cells, along, inertia, left, right)
+        keep_to_shares(cells, along.curves, lanes, queues.busy, left, right, share_choosing(dt))
+        for i in range(left, right if sub_steps else 0, PACK):
+            if not is_calm(cells, lanes, i):
+                seek_speed(cells, along.curves, lanes, share.seen, i, sub_steps, legs.rate[leg])
+        if inertia is not None:
+            carry_across(cells, along, inertia, work, left, right)
+        meet(team)
+
+
 @kernel
 def run_passes(
     system: System,
+    inertia: Inertia | None,
     legs: Legs,
     readings: Readings,
     team: Team,
@@ -59,60 +119,18 @@ def run_passes(
     first: int,
     end: int,
 ) -> None:
-    """Take the passes from `first` to `end`, counted through all `legs`; `first` is in `leg`."""
-    cells, along, lanes, queues = system.cells, system.along, system.lanes, system.queues
-    gates, sources, tallies = system.gates, system.sources, system.tallies
-    leads, (bottom, top), (left, right), work = share.leads, share.rows, share.columns, share.work
+    """Take the passes from `first` to `end`, counted through all `legs`; `first` is in `leg`.
+
+    There are two compiled kernels: numba drops each branch on `inertia` where that is None.
+    """
     for n in range(first, end):
-        begins, ends, period, dt = (
-            legs.first[leg],
-            legs.first[leg + 1],
-            legs.period[leg],
-            legs.dt[leg],
-        )
-        kind = 0 if n == begins else 3 if n + 1 == ends else 2 - (n - begins) % 2
-        dt_x, dt_y = legs.splitting[kind, 0] * dt, legs.splitting[kind, 1] * dt
-
-        if dt > 0:
-            if leads:
-                if system.minds_queues:
-                    find_queues(cells, queues, along.kept)
-                if len(system.exit_capacity):
-                    gates.capacity[0] = system.exit_capacity[period]
-                open_gates(cells, along, gates, dt_x)
-            meet(team)
-            for row in range(bottom, top):
-                sweep_x(cells, along, gates, tallies, work, row, dt_x)
-            meet(team)
-            if dt_y > 0:
-                for i in range(left, right, STRIP):
-                    sweep_y(
-                        cells,
-                        system.across,
-                        work,
-                        i,
-                        i + STRIP if i + STRIP < right else right,
-                        dt_y,
-                    )
-                meet(team)
-            if leads:
-                turn_off(cells, tallies, system.off_ramps, period)
-                for source in range(len(sources.capacity)):
-                    admit(cells, along, sources, queues.busy, source, period, dt_x)
-            if legs.splitting[kind, 2] > 0:
-                meet(team)
-                keep_to_shares(
-                    cells, along.curves, lanes, queues.busy, left, right, share_choosing(dt)
-                )
-                for i in range(left, right if legs.sub_steps[leg] else 0, PACK):
-                    if not is_calm(cells, lanes, i):
-                        seek_speed(cells, along.curves, lanes, share.seen, i, legs.sub_steps[leg], legs.rate[leg])
-                meet(team)
-
-        if n + 1 == ends:
-            due = legs.readings[leg, 0], legs.readings[leg, 1]
-            if leads and due[0] < due[1]:
-                find_queues(cells, queues, along.kept)
-                survey(cells, queues, tallies.area, legs.end[leg])
-                take_readings(readings, due[0], due[1])
+        begins, is_last = legs.first[leg], n + 1 == legs.first[leg + 1]
+        if legs.dt[leg] > 0:
+            kind = 0 if n == begins else 3 if is_last else 2 - (n - begins) % 2
+            take_pass(system, inertia, team, share, legs, leg, kind)
+        if is_last:
+            if share.leads and legs.readings[leg, 0] < legs.readings[leg, 1]:
+                find_queues(system.cells, system.queues, system.along.kept)
+                survey(system.cells, system.queues, system.tallies.area, legs.end[leg])
+                take_readings(readings, legs.readings[leg, 0], legs.readings[leg, 1])
             leg += 1

@@ -2,7 +2,8 @@
 
 from traffic2d.arrays import Floats
 from traffic2d.solver.gates import Gates
-from traffic2d.solver.jit import helper
+from traffic2d.solver.inertia import Inertia, add_excess_fluxes, carry_along, relax
+from traffic2d.solver.jit import helper, inlined
 from traffic2d.solver.layout import (
     FLUX,
     HALO,
@@ -27,7 +28,7 @@ STRIP = 32 * PACK
 """Columns that are swept along y together, so that three rows of them stay in the cache."""
 
 
-@helper
+@inlined
 def ghost_of(n: int, cells: int, edge: int) -> tuple[int, int]:
     """The nth ghost of a line of `cells`, and the cell that it copies."""
     ghost = n - HALO if n < HALO else cells + n - HALO
@@ -46,7 +47,14 @@ def find_fluxes(cells: Cells, axis: Axis, work: Floats, line: Line) -> None:
 
 @helper
 def sweep_x(
-    cells: Cells, axis: Axis, gates: Gates, tallies: Tallies, work: Floats, row: int, dt: float
+    cells: Cells,
+    axis: Axis,
+    gates: Gates,
+    tallies: Tallies,
+    inertia: Inertia | None,
+    work: Floats,
+    row: int,
+    dt: float,
 ) -> None:
     density, nx, size = cells.density, cells.nx, cells.size
     end = X0 + nx + 1
@@ -54,8 +62,15 @@ def sweep_x(
         ghost, inside = ghost_of(n, nx, axis.edges[0])
         for k in range(len(size)):
             density[k, row, X0 + ghost] = density[k, row, X0 + inside]
+            if inertia is not None:
+                inertia.carried[k, row, X0 + ghost] = inertia.carried[k, row, X0 + inside]
 
-    find_fluxes(cells, axis, work, Line(row, START, end, 0, 1, 0, 0, dt / axis.spacing))
+    line = Line(row, START, end, 0, 1, 0, 0, dt / axis.spacing)
+    if inertia is not None:
+        relax(cells, axis, inertia, work, line, dt)
+    find_fluxes(cells, axis, work, line)
+    if inertia is not None:
+        add_excess_fluxes(cells, axis, work, line)
 
     for k in range(len(size)):
         for gate in range(len(gates.faces)):
@@ -76,6 +91,8 @@ def sweep_x(
                 add(tallies.passed, (k, band, i), area * flux)
                 add(tallies.held, (k, band, i), area * dt * load(density, (k, row, i)))
             add(density, (k, row, i), flux - load(work, (FLUX, 0, k, i + 1)))
+    if inertia is not None:
+        carry_along(cells, axis, inertia, work, line)
 
 
 @helper

@@ -1,7 +1,6 @@
 """From a model, a grid and controls to the arrays that the kernel works on."""
 
 import math
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,7 @@ from traffic2d.solver.setup import SCHEMES, Boundary, Motion, Scheme, motions
 from traffic2d.solver.steps import System
 from traffic2d.solver.terminals import ENTRANCE, OffRamps, Sources
 
-_FEW_CELLS = 8
+_FEW_CELLS = 3
 _EDGES = {"open": at.OPEN, "wall": at.WALL, "periodic": at.PERIODIC}
 
 
@@ -82,8 +81,7 @@ class Builder:
         return Cells(density, grid.nx, grid.ny, self.model.footprints, lane, closed)
 
     def _curves(self, curve: Curve) -> Curves:
-        values = np.array(np.broadcast_arrays(*(getattr(curve, f.name) for f in fields(Curve))))
-        return Curves(self.model.law, padded(self._with_sides(values, 1), self.periodic))
+        return Curves(self.model.law, padded(self._with_sides(curve.parameters, 1), self.periodic))
 
     def _axes(self) -> tuple[Axis, Axis]:
         road, grid, boundary = self.road, self.grid, self.boundary
@@ -91,15 +89,15 @@ class Builder:
         has_entrance = self.drains and any(source.x is None for source in self.controls.sources)
         ends = at.WALL if has_entrance else _EDGES[boundary.x], _EDGES[boundary.x]
         x, y = motions(road)
-        along = self._axis(x, road.curve, grid.dx, ends, self.ledger["crossed_x"])
-        along.smooth[...] = self._smooth(along.curves)
+        along = self._axis(x, road.curve, grid.dx, ends, is_along=True)
+        along.smooth[...] = padded(self._with_sides(self._smooth()), self.periodic)
         if not y.velocity.any():
             return along, along  # there is no sweep along y
         sides = (_EDGES[boundary.y],) * 2
-        return along, self._axis(y, road.lateral_curve, grid.dy, sides, self.ledger["crossed_y"])
+        return along, self._axis(y, road.lateral_curve, grid.dy, sides, is_along=False)
 
     def _axis(
-        self, motion: Motion, curve: Curve, spacing: float, edges: tuple[int, ...], crossed: Floats
+        self, motion: Motion, curve: Curve, spacing: float, edges: tuple[int, ...], is_along: bool
     ) -> Axis:
         forward, backward = motion.fastest(1), motion.fastest(-1)
         curves = envelope = self._curves(curve)
@@ -118,24 +116,27 @@ class Builder:
             smooth=columns(self.grid.nx, len(curves.values[0]), fill=1.0),
             lead=int(np.abs(motion.velocity).max(axis=0).argmax()),
             forward_room=forward / (forward + backward) if backward else 1.0,
+            second_order=self.model.relaxation_time is not None and is_along,
+            drops=bool(self.model.capacity_drop) and is_along,
             kept=columns(self.grid.nx, fill=1.0),
             edges=(edges[0], edges[1]),
-            crossed=crossed,
+            crossed=self.ledger["crossed_x" if is_along else "crossed_y"],
         )
 
-    def _smooth(self, curves: Curves) -> Floats:
-        """The density jumps where the law changes, and a slope across that jump would hold a
-        bottleneck below its capacity. So the cells on both sides have none."""
-        jumps = np.diff(curves.values).any(axis=(0, 2))
-        smooth = np.ones(curves.values[0, :, 0].shape)
-        smooth[:, 1:] *= ~jumps
-        smooth[:, :-1] *= ~jumps
-        # So it is in a closure of a few cells, if the flow has no single peak to settle at.
-        critical = self.road.curve.critical + 0 * self.road.curve.free
-        if self.model.capacity_drop or np.ptp(critical, axis=1).any():
+    def _smooth(self) -> Floats:
+        """(lanes, nx). The density jumps where the law changes and at a gate, and a slope across
+        that jump would hold a bottleneck below its capacity. So neither side has one."""
+        law = self.road.curve.parameters
+        beyond = law[..., :1] if self.periodic else law[..., -1:]
+        jumps = np.count_nonzero(np.diff(law, append=beyond), axis=(0, 2)) > 0
+        jumps[:, [site_face(self.grid, closure) - 1 for closure in sites(self.road)]] = True
+        smooth = np.where(jumps | np.roll(jumps, 1, axis=1), 0.0, 1.0)
+        # So it is in a closure of one or two cells, unless the flow has one sharp peak.
+        _, _, critical, fall = law
+        if self.model.capacity_drop or fall.any() or np.ptp(critical, axis=1).any():
             for span in (obstacle.columns for obstacle in self.road.obstacles()):
                 if span.stop - span.start < _FEW_CELLS:
-                    smooth[:, X0 + span.start - 1 : X0 + span.stop + 1] = 0
+                    smooth[:, max(span.start - 1, 0) : span.stop + 1] = 0
         return smooth
 
     def _lanes(self) -> Lanes:
@@ -186,7 +187,7 @@ class Builder:
         critical = np.einsum(
             "li,lki->ki", rows * weight, road.curve.critical * (road.curve.free > 0)
         )
-        zone_end, head = np.arange(grid.nx), np.arange(grid.nx) + 1
+        zone_end, head = np.arange(grid.nx, dtype=float), np.arange(grid.nx, dtype=float) + 1
         for _, face, (first, last) in bottlenecks(road):
             zone_end[first:last] = np.maximum(zone_end[first:last], last)
             head[first:face] = np.maximum(head[first:face], face)

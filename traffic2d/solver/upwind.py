@@ -11,16 +11,19 @@ from traffic2d.arrays import Floats
 from traffic2d.model.pointwise import TINY, where
 from traffic2d.model.speed_laws import Curve
 from traffic2d.solver.formulas import formula, larger, smaller
-from traffic2d.solver.jit import helper
+from traffic2d.solver.jit import helper, inlined
 from traffic2d.solver.layout import (
     ACCEPT,
-    FACES,
+    EXCESS,
+    FACE,
     FLUX,
     FULL,
     MUSCL,
     NEGLIGIBLE,
     OFFER,
     PACK,
+    R_IN,
+    R_OUT,
     SHARE,
     START,
     Axis,
@@ -51,23 +54,33 @@ def half_step(curve: Curve, density: Pack, rise: Pack, r: Pack, r_rise: Pack) ->
 
 
 @formula
-def demand_and_supply(
-    curve: Curve, r: Pack, r_out: Pack, r_in: Pack, kept: Pack
-) -> tuple[Pack, Pack]:
+def demand_and_supply(curve: Curve, r: Pack, r_out: Pack, r_in: Pack) -> tuple[Pack, Pack]:
     """Of a cell at r, whose faces are at `r_out` and `r_in`.
 
     A congested cell offers the capacity and a free one accepts it, whatever their slopes say.
     Otherwise the head of a queue at a merge sticks below capacity.
     """
     demand = curve.demand(where(r > curve.critical, curve.critical, r_out))
-    supply = curve.supply(where(r < curve.critical, curve.critical, r_in))
-    return smaller(demand, kept * curve.capacity), supply
+    return demand, curve.supply(where(r < curve.critical, curve.critical, r_in))
+
+
+@formula
+def capacity(curve: Curve, kept: Pack) -> Pack:
+    return kept * curve.capacity
 
 
 @formula
 def sent(flux: Pack, giver_closed: Pack, taker_closed: Pack) -> Pack:
     """Nobody enters a closure, but those inside drive on."""
     return where(taker_closed > giver_closed, 0.0, where(flux < NEGLIGIBLE, 0.0, flux))
+
+
+@inlined
+def occupancy_of(cells: Cells, row: int, i: int) -> Pack:
+    r = zeros()
+    for k in range(len(cells.size)):
+        r = r + cells.size[k] * load(cells.density, (k, row, i))
+    return r
 
 
 @helper
@@ -83,7 +96,7 @@ def find_faces(cells: Cells, axis: Axis, work: Floats, line: Line, way: int) -> 
         for k in range(classes):
             own = load(density, (k, row, i))
             r = r + size[k] * own
-            store(work, (FACES, 0, k, START), own)
+            store(work, (FACE, 0, k, START), own)
         r_out = r_in = at_face = r
 
         if sloped:
@@ -101,23 +114,30 @@ def find_faces(cells: Cells, axis: Axis, work: Floats, line: Line, way: int) -> 
                 own, behind = load(density, (k, row, i)), load(density, (k, row - dj, i - di))
                 rise = rise_to_face(behind, own, load(density, (k, row + dj, i + di)), smooth)
                 change = half_step((curves, lane, k, i), own, rise, r, r_rise)
+                if axis.second_order:
+                    change = change + load(work, (EXCESS, 0, k, i)) * rise
                 change = change * (-way * heading[lane, k] * ratio)
                 face = larger(own + change + rise, 0.0)
                 r_later = r_later + size[k] * (change + carried * rise)
                 at_face = at_face + size[k] * face
-                store(work, (FACES, 0, k, START), face)
+                store(work, (FACE, 0, k, START), face)
             r_out, r_in = larger(r_later + r_rise, 0.0), smaller(r_later - r_rise, 1.0)
 
         per_face, room = 1.0 / larger(at_face, TINY), room_share * larger(FULL - r, 0.0)
         for k in range(classes):
             if way * heading[lane, k] > 0:
                 curve = curves, lane, k, i
-                demand, supply = demand_and_supply(curve, r, r_out, r_in, load(kept, (i,)))
-                share = load(work, (FACES, 0, k, START)) * per_face
+                demand, supply = demand_and_supply(curve, r, r_out, r_in)
+                if axis.drops:
+                    demand = smaller(demand, capacity(curve, load(kept, (i,))))
+                share = load(work, (FACE, 0, k, START)) * per_face
                 offer = smaller(ratio * demand * share, load(density, (k, row, i)))
                 store(work, (SHARE, slot, k, i), share)
                 store(work, (OFFER, slot, k, i), offer)
                 store(work, (ACCEPT, slot, k, i), smaller(ratio * supply, room))
+                if axis.second_order:
+                    store(work, (R_OUT, slot, k, i), r_out)
+                    store(work, (R_IN, slot, k, i), r_in)
 
 
 @helper

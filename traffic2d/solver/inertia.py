@@ -1,0 +1,155 @@
+"""What second order adds to a step; `model/second_order.py` has the equation.
+
+Densities move by the first-order fluxes plus that of the excess speed, under the same two caps. So
+every control and every bound holds as it is, and without an excess the schemes are the same.
+"""
+
+from traffic2d.arrays import Floats
+from traffic2d.model import second_order
+from traffic2d.model.pointwise import TINY, where
+from traffic2d.solver.formulas import formula, larger, smaller
+from traffic2d.solver.jit import helper
+from traffic2d.solver.layout import (
+    CARRIED,
+    EXCESS,
+    FLUX,
+    FULL,
+    LAWFUL,
+    OCCUPANCY,
+    PACK,
+    R_IN,
+    R_OUT,
+    SHARE,
+    SPEED,
+    Y0,
+    Axis,
+    Cells,
+    Line,
+)
+from traffic2d.solver.packs import Pack, load, store, zeros
+from traffic2d.solver.structs import struct
+from traffic2d.solver.upwind import occupancy_of, sent, speed
+
+EMPTY = 1e-12
+"""A class with less occupancy than this has no speed of its own: it has the law's."""
+
+
+@struct
+class Inertia:
+    anticipation: float
+    relaxation_time: float
+    viscosity: float
+    carried: Floats  # [class, row, column]: u − α U
+    before: Floats  # [class, row, column]: the density before vehicles move sideways
+    speed_before: Floats
+
+
+relaxed = formula(second_order.relaxed)
+excess_flow = formula(second_order.excess_flow)
+
+
+@formula
+def mixed(u: Pack, own: Pack, other_u: Pack, other: Pack) -> Pack:
+    """The pull of a neighbour's speed. Its weight is the same both ways, so momentum is kept."""
+    return (other_u - u) * (smaller(own, other) / larger(own, TINY))
+
+
+@formula
+def if_present(occupancy: Pack, u: Pack, lawful: Pack) -> Pack:
+    return where(occupancy > EMPTY, u, lawful)
+
+
+@helper
+def relax(cells: Cells, axis: Axis, inertia: Inertia, work: Floats, line: Line, dt: float) -> None:
+    """Bring the speeds of a row nearer to their neighbours' and to the law's."""
+    density, row, lane, alpha = cells.density, line.row, cells.lane[line.row], inertia.anticipation
+    for i in range(line.first - PACK, line.end + PACK, PACK):
+        r = occupancy_of(cells, row, i)
+        store(work, (OCCUPANCY, 0, 0, i), r)
+        for k in range(len(density)):
+            lawful = speed((axis.curves, lane, k, i), r)
+            store(work, (LAWFUL, 0, k, i), lawful)
+            store(work, (SPEED, 0, k, i), load(inertia.carried, (k, row, i)) + alpha * lawful)
+
+    mixing = inertia.viscosity * line.ratio / axis.spacing
+    for k in range(len(density)):
+        for i in range(line.first, line.end, PACK):
+            own, lawful = load(density, (k, row, i)), load(work, (LAWFUL, 0, k, i))
+            u = load(work, (SPEED, 0, k, i))
+            behind = mixed(u, own, load(work, (SPEED, 0, k, i - 1)), load(density, (k, row, i - 1)))
+            ahead = mixed(u, own, load(work, (SPEED, 0, k, i + 1)), load(density, (k, row, i + 1)))
+            free = speed((axis.curves, lane, k, i), zeros())
+            u = relaxed(u + mixing * (behind + ahead), lawful, free, dt / inertia.relaxation_time)
+            u = if_present(cells.size[k] * own, u, lawful)
+            store(work, (EXCESS, 0, k, i), u - lawful)
+            store(work, (CARRIED, 0, k, i), u - alpha * lawful)
+
+
+@helper
+def add_excess_fluxes(cells: Cells, axis: Axis, work: Floats, line: Line) -> None:
+    row, lane, closed = line.row, cells.lane[line.row], cells.closed
+    for k in range(len(cells.size)):
+        heading = axis.heading[lane, k]
+        back = 1 if heading > 0 else 0
+        room_share = axis.forward_room if heading > 0 else 1.0 - axis.forward_room
+        for i in range(line.first, line.end, PACK):
+            giver, taker = i - back, i + back - 1
+            r_from, r_into = load(work, (R_OUT, 0, k, giver)), load(work, (R_IN, 0, k, taker))
+            excess, share = load(work, (EXCESS, 0, k, giver)), load(work, (SHARE, 0, k, giver))
+            more = excess_flow((axis.curves, lane, k, giver), excess, r_from, r_into)
+            flux = heading * load(work, (FLUX, 0, k, i)) + line.ratio * more * share
+            room = room_share * larger(FULL - load(work, (OCCUPANCY, 0, 0, taker)), 0.0)
+            flux = smaller(flux, smaller(room * share, load(cells.density, (k, row, giver))))
+            flux = sent(flux, load(closed, (lane, k, giver)), load(closed, (lane, k, taker)))
+            store(work, (FLUX, 0, k, i), heading * flux)
+
+
+@helper
+def carry_along(cells: Cells, axis: Axis, inertia: Inertia, work: Floats, line: Line) -> None:
+    """After the update: each cell has the mean of what its old and its new vehicles carry."""
+    for k in range(len(cells.size)):
+        forwards = axis.heading[cells.lane[line.row], k] > 0
+        face, giver, sign = (0, -1, 1.0) if forwards else (1, 1, -1.0)
+        for i in range(line.first, line.end, PACK):
+            own, came = load(work, (CARRIED, 0, k, i)), sign * load(work, (FLUX, 0, k, i + face))
+            share = came / larger(larger(load(cells.density, (k, line.row, i)), came), TINY)
+            other = load(work, (CARRIED, 0, k, i + giver))
+            store(inertia.carried, (k, line.row, i), own + share * (other - own))
+
+
+@helper
+def note_speeds(cells: Cells, along: Axis, inertia: Inertia, first: int, end: int) -> None:
+    """Before vehicles move sideways."""
+    for row in range(Y0, Y0 + cells.ny):
+        for i in range(first, end, PACK):
+            r = occupancy_of(cells, row, i)
+            for k in range(len(cells.size)):
+                lawful = speed((along.curves, cells.lane[row], k, i), r)
+                u = load(inertia.carried, (k, row, i)) + inertia.anticipation * lawful
+                store(inertia.speed_before, (k, row, i), u)
+                store(inertia.before, (k, row, i), load(cells.density, (k, row, i)))
+
+
+@helper
+def carry_across(
+    cells: Cells, along: Axis, inertia: Inertia, work: Floats, first: int, end: int
+) -> None:
+    """After they have: those who came into a row bring their speed. The net flux between two rows
+    is what all the rows to their right have lost."""
+    speeds = inertia.speed_before
+    for row in range(Y0, Y0 + cells.ny):
+        right, left = row - (row > Y0), row + (row + 1 < Y0 + cells.ny)
+        for i in range(first, end, PACK):
+            r = occupancy_of(cells, row, i)
+            for k in range(len(cells.size)):
+                now, before = load(cells.density, (k, row, i)), load(inertia.before, (k, row, i))
+                below = load(work, (FLUX, 0, k, i)) if row > Y0 else zeros()
+                above = below + (before - now)
+                store(work, (FLUX, 0, k, i), above)
+                from_right, from_left = larger(below, 0.0), larger(0.0 - above, 0.0)
+                own = load(inertia.carried, (k, row, i))
+                u = own + inertia.anticipation * speed((along.curves, cells.lane[row], k, i), r)
+                gain = from_right * (load(speeds, (k, right, i)) - u)
+                gain = gain + from_left * (load(speeds, (k, left, i)) - u)
+                everyone = larger(larger(now, from_right + from_left), TINY)
+                store(inertia.carried, (k, row, i), own + gain / everyone)
