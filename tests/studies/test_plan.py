@@ -121,6 +121,17 @@ def test_a_start_that_needs_the_nominal_capacity_is_marked(tmp_path):
     assert "  00:00, at the nominal capacity only (not with 10 % less)" in describe(summary)
 
 
+def test_a_closure_with_no_capacity_of_its_own_gets_the_range_of_simulate(tmp_path):
+    closure = {"lanes": [1], "x": [AT, AT + 200], "start": "22:00", "end": "23:00"}
+    table = tables(closure=[closure], measures={"capacity_spread": "5 %"})
+    whole = summarise(Scenario.parse(table, "road"))
+    summary = planned(tmp_path, table, step="2 h", max_wait="1 h").summary
+    found = [summary["table"][1][f"{end}_delay_seconds"] for end in ("least", "most")]
+    assert found == pytest.approx(whole["added_delay_range_seconds"], rel=1e-3)
+    assert found[1] > 2 * found[0]
+    assert "2,667 veh/h" in summary["capacities"][1]
+
+
 def test_a_lower_bound_is_neither_accepted_nor_the_least_bad(tmp_path, caplog):
     busy = [{"flow": "2200 veh/h", "end": "2 h"}, {"flow": "2120 veh/h", "start": "2 h"}]
     table = tables(inflow=busy, time={"end": "4 h"})

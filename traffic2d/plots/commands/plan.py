@@ -80,7 +80,7 @@ def _figure(summary: Mapping[str, Any], close_up: bool) -> Figure:
     }
     figure.legend(handles.values(), handles, loc="outside lower center", ncols=6, frameon=False)
     closure = summary["closure"]
-    lanes = show.lanes(closure["lanes"], range(1, summary["road"]["lanes"] + 1))
+    lanes = show.lanes(closure["lanes"], closure["among"])
     title = f"Closing {lanes} for {duration(closure['duration'])}, simulated at each start"
     figure.suptitle(title + ": close-up of the acceptable ones" * close_up)
     return figure

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from traffic2d.plots.measure_names import in_unit
 from traffic2d.plots.style import new_figure
+from traffic2d.results.display import Display
 from traffic2d.results.folder import SUMMARY
 from traffic2d.results.result import Result
 
@@ -38,7 +39,7 @@ def _figure(summary: Mapping[str, Any]) -> Figure:
     figure = new_figure(4.2 * across + (2.4 if as_lines else 4), 3.6 * down + 0.3)
     for place, measure in enumerate(measures):
         axes = figure.add_subplot(down, across, place + 1)
-        label, shown = in_unit(measure, [row[measure] for row in rows])
+        label, shown = in_unit(measure, [row[measure] for row in rows], Display.of(summary))
         values = np.array(shown, dtype=float)
         if as_lines:
             labels = _lines(axes, rows, values, varying[0], varying[1:])

@@ -8,7 +8,7 @@ header first. An indented sentence is a detail of the one above it.
 import importlib
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -79,6 +79,14 @@ def _sentences(value: object) -> list[str]:
 def _blocks(lines: Iterable[str]) -> Iterator[Block]:
     for indented, group in itertools.groupby(lines, lambda line: line.startswith(" ")):
         if indented:
-            yield Block(details=tuple(tuple(re.split(r" {2,}", line.strip())) for line in group))
+            yield Block(details=_in_columns(list(group)))
         else:
             yield from map(Block, group)
+
+
+def _in_columns(lines: Sequence[str]) -> tuple[tuple[str, ...], ...]:
+    """Cut wherever all `lines` have two spaces."""
+    places = itertools.zip_longest(*lines, fillvalue=" ")
+    ink = "".join(" " if set(signs) == {" "} else "x" for signs in places)
+    columns = [slice(*found.span()) for found in re.finditer("x+( x+)*", ink)]
+    return tuple(tuple(line[column].strip() for column in columns) for line in lines)

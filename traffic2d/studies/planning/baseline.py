@@ -8,7 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from traffic2d.arrays import Floats
+from traffic2d.model.controls import Closure
 from traffic2d.scenario.problem import Problem
+from traffic2d.studies.simulation.assumed import assumptions, capacities
+from traffic2d.studies.simulation.delay import time_spent
 from traffic2d.studies.simulation.engine import make_solver
 from traffic2d.studies.simulation.measures import Measures
 from traffic2d.studies.simulation.summary import summary_of
@@ -28,7 +31,8 @@ _SAME = 0.01
 class Baseline:
     """`density`, `queues` and `delay` (by class, since time 0) have a row for each of `times`.
 
-    `problem` still has the closure, and `logs` are the readings of the gauges of `measures`.
+    `problem` lacks the closure, and `logs` are the readings of the gauges of `measures`.
+    `premises` has the `capacities` and `assumptions` of `simulate`, as sentences.
     """
 
     problem: Problem
@@ -38,6 +42,7 @@ class Baseline:
     queues: Floats
     delay: Floats
     logs: dict[str, Floats]
+    premises: dict[str, list[str]]
 
     def is_rejoined(self, solver: "Solver", row: int) -> bool:
         on_road = np.abs(solver.live_density - self.density[row]).sum() * solver.grid.cell_area
@@ -55,21 +60,26 @@ def run_baseline(
     problem: Problem, density: Floats, starts: Floats
 ) -> tuple[Baseline, dict[float, Snapshot]]:
     """The baseline, and its solver's state at each start."""
-    controls = replace(problem.controls, closures=problem.controls.closures[1:])
-    without, measures = replace(problem, controls=controls), Measures(problem, density)
+    planned, *others = problem.controls.closures
+    without, measures = with_closures(problem, *others), Measures(problem, density)
     solver = make_solver(without, density, None, measures.gauges)
     times = baseline_times(starts, problem.scenario.time.end)
     rows, snapshots = [], {}
     for time, is_start in zip(times.tolist(), np.isin(times, starts), strict=True):
         solver.advance_to(time)
-        rows.append((solver.density, solver.queues, delay_so_far(without, solver)))
+        rows.append((solver.density, solver.queues, time_spent(without, solver).delay))
         if is_start:
             state = solver.snapshot().items()  # the log is large, and is kept once
             snapshots[time] = {key: np.copy(value) for key, value in state if key != "log"}
     densities, queues, delay = map(np.array, zip(*rows, strict=True))
-    return Baseline(problem, measures, times, densities, queues, delay, solver.logs), snapshots
+    measures.collect(solver)
+    # Described as if it never ended, since its times are what is to be found.
+    timeless = with_closures(problem, replace(planned, start=0.0, end=math.inf), *others)
+    summary = summary_of(timeless, solver, measures)
+    premises = {"capacities": [*capacities(summary)], "assumptions": [*assumptions(summary)]}
+    baseline = Baseline(without, measures, times, densities, queues, delay, solver.logs, premises)
+    return baseline, snapshots
 
 
-def delay_so_far(problem: Problem, solver: "Solver") -> Floats:
-    """By class, in vehicle-seconds."""
-    return np.array([*summary_of(problem, solver, None)["delay_seconds_by_class"].values()])
+def with_closures(problem: Problem, *closures: Closure) -> Problem:
+    return replace(problem, controls=replace(problem.controls, closures=closures))

@@ -2,27 +2,32 @@
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from traffic2d.model.conditions import Conditions
+from traffic2d.model.controls import Closure
 from traffic2d.progress import Progress, no_progress
 from traffic2d.results.display import Display, display_summary
 from traffic2d.results.folder import ResultFolder
 from traffic2d.results.result import Result, road_summary
-from traffic2d.scenario.problem import prepare
+from traffic2d.scenario.problem import Problem, prepare
 from traffic2d.scenario.scenario import Scenario
 from traffic2d.studies.output.publish import publish
-from traffic2d.studies.planning.branch import Trial
+from traffic2d.studies.planning.baseline import with_closures
 from traffic2d.studies.planning.settings import PlanSettings, closure_duration, starts_of
 from traffic2d.studies.planning.summary import cautions
 from traffic2d.studies.planning.trials import Trials
 from traffic2d.studies.planning.verdict import best_of, objection
+from traffic2d.studies.simulation.variants import NOMINAL, Variant, spread_variants
 from traffic2d.studies.sweep.store import RECORDS
 from traffic2d.studies.workers import Placement
 from traffic2d.units import HOUR
 
 TABLE, _SCENARIO, _SETTINGS = "plan.csv", "scenario.toml", "settings.toml"
-_NOMINAL_SHARE = 0.8  # of the work, for the progress bar
 
 log = logging.getLogger(__name__)
 
@@ -46,29 +51,35 @@ def plan(
     length = closure_duration(scenario, source)
     starts = starts_of(scenario, length, settings.step)
     problem, density = prepare(scenario, source)
+    closure, *others = problem.controls.closures
+    at_once = replace(closure, start=0.0, end=length)
+    variants = spread_variants(with_closures(problem, at_once, *others), density)
     with ResultFolder(out, [TABLE, RECORDS, _SCENARIO, _SETTINGS]) as folder:
         for key in _timed_with_closure(scenario):
             log.warning("%s has the times of closure.0, but does not move with it.", key)
-        with Trials(problem, density, starts, folder, placement or Placement()) as trials:
-            nominal = [Trial(start, start + length) for start in starts.tolist()]
-            measured = trials.run(nominal, lambda done: progress(_NOMINAL_SHARE * done))
-            rows = [_row(scenario, settings, *each) for each in zip(nominal, measured, strict=True)]
-            if spread := scenario.measures.capacity_spread:
-                _vary_capacity(rows, spread, settings, trials, progress)
-            trials.write_records()
-        closure = problem.controls.closures[0]
+        with Trials(problem, density, starts, length, folder, placement or Placement()) as trials:
+            premises = trials.premises()
+            measured = trials.run(starts.tolist(), NOMINAL, _part(progress, 0, 0.8))
+            rows = [
+                _row(scenario, settings, start, start + length, each)
+                for start, each in zip(starts.tolist(), measured, strict=True)
+            ]
+            if variants:
+                _vary_capacity(rows, variants, settings, trials, progress)
+            trials.write_records([NOMINAL, *variants])
         summary = {
             "road": road_summary(problem.grid.road),
             "display": display_summary(scenario),
             "end": scenario.time.end,
             "closure": {
                 "x": closure.x,
-                "lanes": [] if closure.shoulder else closure.lanes or _all_lanes(scenario),
+                **_lanes(problem, closure),
                 "start": closure.start,
                 "duration": length,
             },
             **settings.model_dump(),
-            "capacity_spread": spread,
+            "capacity_spread": scenario.measures.capacity_spread,
+            **premises,
             "best": best_of(rows, settings),
             "computed": trials.computed,
             "warnings": list(problem.warnings),
@@ -85,12 +96,16 @@ def plan(
 
 
 def _row(
-    scenario: Scenario, settings: PlanSettings, trial: Trial, measured: Mapping[str, Any]
+    scenario: Scenario,
+    settings: PlanSettings,
+    start: float,
+    end: float,
+    measured: Mapping[str, Any],
 ) -> dict[str, Any]:
-    row: dict[str, Any] = {"start_s": trial.start, "end_s": trial.end}
+    row: dict[str, Any] = {"start_s": start, "end_s": end}
     if scenario.clock:
         show = Display.for_scenario(scenario).time
-        row |= {"start": show(trial.start), "end": show(trial.end)}
+        row |= {"start": show(start), "end": show(end)}
     reason = objection(measured, settings)
     row |= {key: measured[key] for key in ("delay_seconds", "max_queue_reach", "max_wait")}
     row |= {"acceptable": reason is None, "nominal_only": False, "reason": reason}
@@ -106,7 +121,7 @@ def _row(
 
 def _vary_capacity(
     rows: Sequence[dict[str, Any]],
-    spread: float,
+    variants: Sequence[Variant],
     settings: PlanSettings,
     trials: Trials,
     progress: Progress,
@@ -118,24 +133,18 @@ def _vary_capacity(
         )
     chosen = [row for row in rows if row["acceptable"] and settings.has_limits]
     chosen = chosen or [rows[best_of(rows, settings)]]
-
-    def at(factor: float, some: Sequence[dict[str, Any]]) -> list[Trial]:
-        return [Trial(row["start_s"], row["end_s"], factor) for row in some]
-
-    # More capacity changes nothing where there is no queue.
+    more, less = variants
+    lowered = trials.run([row["start_s"] for row in chosen], less, _part(progress, 0.8, 0.95))
+    for row, worst in zip(chosen, lowered, strict=True):
+        delays = row["delay_seconds"], worst["delay_seconds"]
+        row["least_delay_seconds"], row["most_delay_seconds"] = sorted(delays)
+        row["most_reach"], row["most_wait"] = worst["max_queue_reach"], worst["max_wait"]
+        row["nominal_only"] = row["acceptable"] and objection(worst, settings) is not None
+    # More capacity changes next to nothing where there is no queue.
     queued = [row for row in chosen if row["max_queue_reach"]]
-    results = trials.run(
-        [*at(1 - spread, chosen), *at(1 + spread, queued)],
-        lambda done: progress(_NOMINAL_SHARE + (1 - _NOMINAL_SHARE) * done),
-    )
-    for row, lowered in zip(chosen, results, strict=False):
-        row["least_delay_seconds"], row["most_delay_seconds"] = sorted(
-            [row["delay_seconds"], lowered["delay_seconds"]]
-        )
-        row["most_reach"], row["most_wait"] = lowered["max_queue_reach"], lowered["max_wait"]
-        row["nominal_only"] = row["acceptable"] and objection(lowered, settings) is not None
-    for row, raised in zip(queued, results[len(chosen) :], strict=True):
-        row["least_delay_seconds"] = min(row["least_delay_seconds"], raised["delay_seconds"])
+    raised = trials.run([row["start_s"] for row in queued], more, _part(progress, 0.95, 1))
+    for row, best in zip(queued, raised, strict=True):
+        row["least_delay_seconds"] = min(row["least_delay_seconds"], best["delay_seconds"])
 
 
 def _timed_with_closure(scenario: Scenario) -> Iterator[str]:
@@ -145,8 +154,15 @@ def _timed_with_closure(scenario: Scenario) -> Iterator[str]:
             yield key
 
 
-def _all_lanes(scenario: Scenario) -> list[int]:
-    return list(range(1, scenario.road.lanes + 1))
+def _lanes(problem: Problem, closure: Closure) -> dict[str, list[int]]:
+    """Those that are closed, and those that the road has there."""
+    exists = Conditions(problem.model, problem.grid, problem.controls).exists
+    there = (1 + np.flatnonzero(exists[:, problem.grid.columns_in(closure.x)].any(axis=1))).tolist()
+    return {"lanes": [] if closure.shoulder else list(closure.lanes or there), "among": there}
+
+
+def _part(progress: Progress, first: float, last: float) -> Progress:
+    return lambda done: progress(first + (last - first) * done)
 
 
 def _cell(value: Any) -> Any:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from traffic2d.results.display import Display, duration, vehicle_time
+from traffic2d.studies.simulation.assumed import percent
 
 Summary = Mapping[str, Any]
 Row = Mapping[str, Any]
@@ -15,7 +16,7 @@ _MOST_NAMED = 3
 
 def describe(summary: Summary) -> Iterator[str]:
     show, rows, closure = Display.of(summary), summary["table"], summary["closure"]
-    lanes = show.lanes(closure["lanes"], range(1, summary["road"]["lanes"] + 1))
+    lanes = show.lanes(closure["lanes"], closure["among"])
     work = f"closing {lanes} for {duration(closure['duration'])}"
     limits, good = _limits(summary), sum(row["acceptable"] for row in rows)
     best = rows[summary["best"]]
@@ -33,17 +34,17 @@ def describe(summary: Summary) -> Iterator[str]:
         if row["start_s"] == closure["start"] and row is not best:
             yield f"The scenario's own start is {show.time(row['start_s'])}:"
             yield from _figures(summary, row)
+    yield from summary["capacities"]
     if not limits:
         yield "No limit was given; set --max-queue or --max-wait to see which starts keep it."
 
 
 def assumptions(summary: Summary) -> Iterator[str]:
-    show, rows = Display.of(summary), summary["table"]
-    yield from summary.get("assumptions", ())
+    rows = summary["table"]
+    yield from summary["assumptions"]
     yield (
-        f"The closure lies at {show.stretch(summary['closure']['x'])}, and was tried every "
-        f"{duration(summary['step'])}. Its delay is what it adds to the same run without it. "
-        "Demand stays as given: nobody takes another route or time."
+        f"The closure was tried every {duration(summary['step'])}. Its delay is what it adds to "
+        "the same run without it."
     )
     if (usual := max(row["wait_without"] for row in rows)) >= 1:
         yield (
@@ -146,7 +147,7 @@ def _reach_is_bound(row: Row) -> bool:
 
 
 def _spread(summary: Summary) -> str:
-    return f"{100 * summary['capacity_spread']:.3g} %"
+    return percent(summary["capacity_spread"])
 
 
 def _verdict(row: Row) -> str:

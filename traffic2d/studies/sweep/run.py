@@ -3,16 +3,18 @@
 import functools
 import logging
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from traffic2d.progress import Progress, no_progress
+from traffic2d.results.display import display_summary
 from traffic2d.results.folder import ResultFolder
 from traffic2d.results.result import Result, road_summary
 from traffic2d.studies.output.publish import publish
 from traffic2d.studies.simulation import warm_up
+from traffic2d.studies.simulation.summary import assumptions
 from traffic2d.studies.sweep.cases import Case, Task, load_cases, none_valid
 from traffic2d.studies.sweep.job import Outcome, held_warnings, run_job
 from traffic2d.studies.sweep.plotted import Plotted
@@ -121,6 +123,14 @@ def _warn(cases: Sequence[Case], outcomes: Sequence[Outcome]) -> None:
         log.warning("%d more warnings are in %s", len(numbers) - _MOST_WARNINGS, RECORDS)
 
 
+def _assumptions(cases: Sequence[Case], outcomes: Sequence[Outcome]) -> Iterator[str]:
+    for case, outcome in zip(cases, outcomes, strict=True):
+        if outcome.summary:
+            yield f"These hold for case {case.number}; the others differ as the table shows."
+            yield from assumptions(outcome.summary)
+            return
+
+
 def _write(
     folder: ResultFolder,
     settings: SweepSettings,
@@ -141,6 +151,8 @@ def _write(
     first = next(case.task for case in cases if case.task)
     return {
         "road": road_summary(first.scenario.road.build()),
+        "display": display_summary(first.scenario),
+        "assumptions": list(_assumptions(cases, outcomes)),
         "grid_columns": shown[: len(settings.grid)],
         "list_columns": shown[len(settings.grid) :],
         "table": rows,

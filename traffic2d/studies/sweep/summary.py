@@ -4,13 +4,14 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from traffic2d.plots.measure_names import in_unit
+from traffic2d.results.display import Display
 
 _MOST_ROWS = 200
 
 
 def describe(summary: Mapping[str, Any]) -> Iterator[str]:
     for measure in summary["plot"]:
-        label, values = in_unit(measure, [row[measure] for row in summary["table"]])
+        label, values = _shown(summary, measure)
         known = [(value, n) for n, value in enumerate(values) if value is not None]
         if known:
             yield f"{label}:"
@@ -26,7 +27,7 @@ def assumptions(summary: Mapping[str, Any]) -> Iterator[str]:
 def table(summary: Mapping[str, Any]) -> Iterator[list[str]]:
     rows = summary["table"]
     columns = {key: [row[key] for row in rows] for key in ("case", *_keys(summary))}
-    columns |= dict(in_unit(measure, [row[measure] for row in rows]) for measure in summary["plot"])
+    columns |= dict(_shown(summary, measure) for measure in summary["plot"])
     if summary["failed"]:
         columns["error"] = [row["error"] for row in rows]
     yield list(columns)
@@ -34,6 +35,10 @@ def table(summary: Mapping[str, Any]) -> Iterator[list[str]]:
         yield list(map(_cell, cells))
     if len(rows) > _MOST_ROWS:
         yield ["…", f"{len(rows) - _MOST_ROWS:,} more in sweep.csv"]
+
+
+def _shown(summary: Mapping[str, Any], measure: str) -> tuple[str, list[float | None]]:
+    return in_unit(measure, [row[measure] for row in summary["table"]], Display.of(summary))
 
 
 def _keys(summary: Mapping[str, Any]) -> list[str]:

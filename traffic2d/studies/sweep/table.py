@@ -14,7 +14,11 @@ from traffic2d.units import UNITS, to_si, unit_size
 
 def measures(outcome: Outcome) -> dict[str, Any]:
     """The numbers of a case's summary, by dotted key. None is a measure that has no value."""
-    results = {key: value for key, value in (outcome.summary or {}).items() if key != "road"}
+    results = {
+        key: dict(zip(("least", "most"), value, strict=True)) if "_range" in key else value
+        for key, value in (outcome.summary or {}).items()
+        if key != "road"
+    }
     return {
         key: value
         for key, value in flatten(results).items()
