@@ -67,6 +67,16 @@ def test_a_growing_queue_is_predicted_as_the_exact_solution_has_it(tmp_path):
     assert first["queue_rows"] == 3 * 34  # from ten minutes before the first three slow ones
 
 
+def test_a_second_order_model_is_scored_beside_its_first_order_twin(tmp_path):
+    options = shock_table(tmp_path / "a.csv")
+    twin = run(tmp_path / "a.csv", tmp_path / "first", **options).summary["errors"]
+    second = "relaxation_time = 20\nanticipation = 1.2\n[classes"
+    options["model"].write_text(TRIANGULAR.replace("[classes", second))
+    errors = run(tmp_path / "a.csv", tmp_path / "second", **options).summary["errors"]
+    assert "first_order" not in twin and errors["first_order"] == twin["model"]
+    assert 1.1 * errors["first_order"] < errors["model"] < errors["adaptive_smoothing"]
+
+
 @pytest.mark.parametrize("kmh", [14, 21])
 def test_the_wave_speed_comes_from_the_delay_between_the_ends(kmh):
     t, ups_and_downs = 60.0 * np.arange(200), np.random.default_rng(0).uniform(2, 15, 100)
