@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from traffic2d import Scenario, load_scenario, simulate
+from traffic2d.scenario.examples import write_example
 
 
 @pytest.fixture
@@ -69,6 +70,18 @@ def test_closure_example_passes_two_lanes_worth(run):
     truck = 85 / 3.6
     assert flow == pytest.approx(2 * truck * 5 / (truck + 5) / 7.5 / 1.2, rel=0.005)
     assert sum(count["final"] for count in result.summary["vehicles"].values()) < 1e-9
+
+
+def test_night_works_comes_with_its_counts_and_queues_as_they_say(tmp_path):
+    """A point queue, five minutes after the entrance. The open lane passes 1,532 cars an hour."""
+    scenario, counts = write_example("night_works", tmp_path)
+    summary = simulate(load_scenario(scenario), tmp_path / "out", plots=False).summary
+    assert summary["warnings"] == []
+    hourly = np.loadtxt(counts, delimiter=",", skiprows=2, usecols=(2, 3), max_rows=24)
+    cars, trucks = np.repeat(hourly, 60, axis=0)[20 * 60 - 5 :].T
+    queue = np.maximum(np.cumsum(cars + 2 * trucks - 1532) / 60, 0)
+    hours = (queue * (cars + trucks) / (cars + 2 * trucks)).sum() / 60
+    assert summary["added_delay_seconds"] / 3600 == pytest.approx(hours, rel=0.04)
 
 
 def test_a_simulation_starts_from_the_real_a39(data, tmp_path):

@@ -5,11 +5,10 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
-import numpy as np
-
 from traffic2d.arrays import Bools
 from traffic2d.errors import InputError
 from traffic2d.model import controls
+from traffic2d.model.conditions import Conditions
 from traffic2d.model.road import Grid
 from traffic2d.model.speed_laws import law_named
 from traffic2d.model.traffic import Model
@@ -53,14 +52,9 @@ class Layout:
         return [self.lanes_of(section) for section in self.along(x)]
 
     def missing_cells(self) -> Bools | None:
-        """(ny, nx): where a section has no lane. None if the road is whole."""
-        narrow = [part for part in self.sections if self.lanes_of(part) != self.all_lanes]
-        if not narrow:
-            return None
-        missing = np.zeros((self.grid.ny, self.grid.nx), dtype=bool)
-        for section in narrow:
-            missing[~self.grid.rows_in(section.lanes), self.grid.columns_in(section.x)] = True
-        return missing
+        """(ny, nx): where a section has no lane. None if there are no sections."""
+        road = Conditions(self.model, self.grid, controls.Controls(sections=self.sections))
+        return ~road.exists[self.grid.row_lanes] if self.sections else None
 
     def lane_capacity(self, section: controls.Section) -> float:
         """In cars a second."""

@@ -48,7 +48,7 @@ def prepare(scenario: Scenario, source: str = "scenario") -> tuple[Problem, Floa
         layout = Layout(scenario, model, grid)
         controls = build_controls(layout, warnings)
         check_lanes(layout, controls)
-        step = min(longest_step(model, grid, scenario.scheme.name), scenario.time.end)
+        step = min(longest_step(model, grid, scenario.scheme.name, controls), scenario.time.end)
         _check_length(scenario, model, grid, step)
         density = initial_density(layout)
     except InputError as error:

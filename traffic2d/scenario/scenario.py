@@ -1,4 +1,4 @@
-"""A whole scenario, and the rules that tie its tables together."""
+"""A whole scenario."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -10,12 +10,12 @@ from pydantic import PrivateAttr, ValidationInfo, field_validator, model_validat
 
 from traffic2d.arrays import Floats
 from traffic2d.clock import Clock
-from traffic2d.errors import suggest
 from traffic2d.model.road import Grid
 from traffic2d.model.traffic import Model
 from traffic2d.scenario import entries, tables
-from traffic2d.scenario.class_table import Classes, speeds_by_lane
+from traffic2d.scenario.class_table import Classes
 from traffic2d.scenario.clock_times import in_seconds
+from traffic2d.scenario.consistency import check_consistent
 from traffic2d.scenario.model_table import ModelTable
 from traffic2d.scenario.presets import DEFAULT_CLASS, with_preset
 from traffic2d.settings import FORMAT_VERSION, FormatVersion, Settings
@@ -79,9 +79,13 @@ class Scenario(Settings):
                 yield f"{name}.{n}", entry
 
     @property
+    def has_controls(self) -> bool:
+        return any(self.listed(*CONTROLS))
+
+    @property
     def is_study(self) -> bool:
         """Whether there is anything to measure queues and travel times for."""
-        return any(self.listed(*CONTROLS, "detector"))
+        return self.has_controls or bool(self.detector)
 
     def input_files(self) -> list[Path]:
         """The files and folders that the scenario reads."""
@@ -169,73 +173,5 @@ class Scenario(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.scheme.name == "rusanov":
-            self._check_rusanov()
-        for key, entry in self.listed():
-            self._check_classes(key, entry)
-            if not isinstance(entry, entries.Recording):
-                self._check_place(key, entry)
-        for name, table in self.classes.items():
-            speeds = table.vx
-            if not isinstance(speeds, tuple):
-                speeds = speeds_by_lane(speeds, self.road.lanes)
-            if len(speeds) != self.road.lanes:
-                raise ValueError(
-                    f"classes.{name}.vx: has {len(speeds)} speeds; give one, or one for each of "
-                    f"the {self.road.lanes} lanes"
-                )
-            if min(speeds) < 0 and any(self.listed(*CONTROLS)):
-                raise ValueError(
-                    f"classes.{name}.vx: is negative, but inflow, ramps, closures and limits take "
-                    "x to run with the traffic; make it positive"
-                )
-        if self.inflow and self.boundary.x == "periodic":
-            raise ValueError("inflow: a periodic road has no entrance; use an [[on_ramp]]")
-        if self.exit and self.boundary.x != "open":
-            raise ValueError('exit: the road has none; set boundary.x = "open"')
-        names = [detector.name for detector in self.detector]
-        for n, name in enumerate(names):
-            if name in names[:n]:
-                raise ValueError(f"detector.{n}.name: '{name}' is taken; choose another")
+        check_consistent(self)
         return self
-
-    def _check_rusanov(self) -> None:
-        beyond = {
-            "model.capacity_drop": self.model.capacity_drop,
-            "model.relaxation_time": self.model.relaxation_time,
-            **{f"classes.{name}.lane_shares": c.lane_shares for name, c in self.classes.items()},
-            **dict(self.listed("section", "lane_ban")),
-            **{f"{key}.kind": entry.kind for key, entry in self.listed("closure")},
-            **{f"{key}.capacity": entry.capacity for key, entry in self.listed("closure")},
-        }
-        if used := [key for key, value in beyond.items() if value]:
-            origin = " (model.preset sets some of these)" if self.model.preset else ""
-            raise ValueError(
-                f"scheme.name: rusanov is the paper's scheme, and cannot run {', '.join(used)}"
-                f'{origin}; use "muscl" or "upwind"'
-            )
-
-    def _check_classes(self, key: str, entry: Any) -> None:
-        needs_class = isinstance(entry, entries.Inflow) and (entry.flow is not None or entry.mix)
-        if needs_class and not (entry.vehicle or self.default_class):
-            raise ValueError(f"{key}: class is missing; add it")
-        named = [("class", getattr(entry, "vehicle", None))]
-        for part in ("mix", "classes", "speeds"):
-            named += [(part, name) for name in getattr(entry, part, None) or ()]
-        for part, name in named:
-            if name is not None and name not in self.classes:
-                raise ValueError(
-                    f"{key}.{part}: there is no class '{name}'; {suggest(name, self.classes)}"
-                )
-
-    def _check_place(self, key: str, entry: Any) -> None:
-        road = self.road.build()
-        for part in ("lane", "lanes"):
-            if np.max(getattr(entry, part, None) or 0) > road.lanes:
-                raise ValueError(f"{key}.{part}: the road has lanes 1 to {road.lanes}; use those")
-        for axis, (low, high) in (("x", road.x_range), ("y", road.y_range)):
-            place, slack = getattr(entry, axis, None), 1e-9 * (high - low)
-            if place is not None and (np.min(place) < low - slack or np.max(place) > high + slack):
-                raise ValueError(
-                    f"{key}.{axis}: is off the road; keep it from {low:.10g} to {high:.10g} m"
-                )

@@ -1,0 +1,88 @@
+"""The rules that tie a scenario's tables together."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from traffic2d.errors import suggest
+from traffic2d.scenario import entries
+from traffic2d.scenario.class_table import speeds_by_lane
+
+if TYPE_CHECKING:
+    from traffic2d.scenario.scenario import Scenario
+
+
+def check_consistent(scenario: "Scenario") -> None:
+    """Raises ValueError, with the key."""
+    if scenario.scheme.name == "rusanov":
+        _check_rusanov(scenario)
+    for key, entry in scenario.listed():
+        _check_classes(scenario, key, entry)
+        if not isinstance(entry, entries.Recording):
+            _check_place(scenario, key, entry)
+    for name, table in scenario.classes.items():
+        speeds = table.vx
+        if not isinstance(speeds, tuple):
+            speeds = speeds_by_lane(speeds, scenario.road.lanes)
+        if len(speeds) != scenario.road.lanes:
+            raise ValueError(
+                f"classes.{name}.vx: has {len(speeds)} speeds; give one, or one for each of "
+                f"the {scenario.road.lanes} lanes"
+            )
+        if min(speeds) < 0 and scenario.has_controls:
+            raise ValueError(
+                f"classes.{name}.vx: is negative, but inflow, ramps, closures and limits take "
+                "x to run with the traffic; make it positive"
+            )
+    if scenario.inflow and scenario.boundary.x == "periodic":
+        raise ValueError("inflow: a periodic road has no entrance; use an [[on_ramp]]")
+    if scenario.exit and scenario.boundary.x != "open":
+        raise ValueError('exit: the road has none; set boundary.x = "open"')
+    names = [detector.name for detector in scenario.detector]
+    for n, name in enumerate(names):
+        if name in names[:n]:
+            raise ValueError(f"detector.{n}.name: '{name}' is taken; choose another")
+
+
+def _check_rusanov(scenario: "Scenario") -> None:
+    beyond = {
+        "model.capacity_drop": scenario.model.capacity_drop,
+        "model.relaxation_time": scenario.model.relaxation_time,
+        **{f"classes.{name}.lane_shares": c.lane_shares for name, c in scenario.classes.items()},
+        **dict(scenario.listed("section", "lane_ban")),
+        **{f"{key}.kind": entry.kind for key, entry in scenario.listed("closure")},
+        **{f"{key}.capacity": entry.capacity for key, entry in scenario.listed("closure")},
+    }
+    if used := [key for key, value in beyond.items() if value]:
+        origin = " (model.preset sets some of these)" if scenario.model.preset else ""
+        raise ValueError(
+            f"scheme.name: rusanov is the paper's scheme, and cannot run {', '.join(used)}"
+            f'{origin}; use "muscl" or "upwind"'
+        )
+
+
+def _check_classes(scenario: "Scenario", key: str, entry: Any) -> None:
+    needs_class = isinstance(entry, entries.Inflow) and (entry.flow is not None or entry.mix)
+    if needs_class and not (entry.vehicle or scenario.default_class):
+        raise ValueError(f"{key}: class is missing; add it")
+    named = [("class", getattr(entry, "vehicle", None))]
+    for part in ("mix", "classes", "speeds"):
+        named += [(part, name) for name in getattr(entry, part, None) or ()]
+    for part, name in named:
+        if name is not None and name not in scenario.classes:
+            raise ValueError(
+                f"{key}.{part}: there is no class '{name}'; {suggest(name, scenario.classes)}"
+            )
+
+
+def _check_place(scenario: "Scenario", key: str, entry: Any) -> None:
+    road = scenario.road.build()
+    for part in ("lane", "lanes"):
+        if np.max(getattr(entry, part, None) or 0) > road.lanes:
+            raise ValueError(f"{key}.{part}: the road has lanes 1 to {road.lanes}; use those")
+    for axis, (low, high) in (("x", road.x_range), ("y", road.y_range)):
+        place, slack = getattr(entry, axis, None), 1e-9 * (high - low)
+        if place is not None and (np.min(place) < low - slack or np.max(place) > high + slack):
+            raise ValueError(
+                f"{key}.{axis}: is off the road; keep it from {low:.10g} to {high:.10g} m"
+            )
