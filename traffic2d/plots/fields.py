@@ -1,12 +1,10 @@
 """Density fields: contours seen from above, and the space–time diagram."""
 
 import math
-from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, ListedColormap
@@ -15,6 +13,9 @@ from matplotlib.ticker import MaxNLocator
 
 from traffic2d.arrays import Floats
 from traffic2d.model.road import Grid
+from traffic2d.plots.axes import time_axis, unit_axis
+from traffic2d.plots.moments import MEASURES, chosen_frames, present_classes, spread, telling_times
+from traffic2d.plots.outline import RAMP_COLOURS, Outline
 from traffic2d.plots.style import CLOSED, DENSITY_COLOURS, Panels, mark_lanes, short
 from traffic2d.results.result import Result
 
@@ -22,10 +23,10 @@ _MOST_PIXELS = 1000
 """A longer axis is averaged down to this many values; a picture cannot show more."""
 
 
-def density_levels(peak: float) -> Floats:
+def density_levels(peak: float, faintest: float = math.inf) -> Floats:
     """Round contour levels up to `peak`. The first is just above zero, so empty road is white."""
     levels = np.array(MaxNLocator(10).tick_values(0, peak if peak > 1e-12 else 1.0))
-    levels[0] = levels[1] / 10
+    levels[0] = min(levels[1] / 10, faintest)
     return levels
 
 
@@ -73,66 +74,73 @@ def draw_density(
     return scale
 
 
-def mark_closures(axes: Axes, result: Result, time: float) -> list[Artist]:
-    """Hatch the lanes that are closed at `time`."""
-    edges, marks = result.road.lane_edges, []
-    for closure in result.summary.get("closures", ()):
-        if closure["start"] <= time <= closure["end"]:
-            for lane in closure["lanes"]:
-                low, high = edges[lane - 1 : lane + 1]
-                marks.append(axes.fill_between(closure["x"], low, high, **CLOSED))
-    return list(marks)
-
-
-def spread(count: int, most: int) -> list[int]:
-    """Up to `most` evenly spread indices below `count`, the first and the last among them."""
-    return sorted({round(n) for n in np.linspace(0, count - 1, min(most, count))})
-
-
-def chosen_frames(result: Result, indices: Sequence[int]) -> Iterator[Floats]:
-    return (frame for n, frame in enumerate(result.frames()) if n in indices)
+def mark_events(axes: Axes, outline: Outline) -> None:
+    """On a diagram of place against time: the closures, and a line at each ramp."""
+    for closure in outline.closures:
+        axes.fill_between((closure["start"], closure["end"]), *closure["x"], **CLOSED)
+    for kind, places in outline.ramps.items():
+        for x in places:
+            axes.axhline(x, color=RAMP_COLOURS[kind], lw=0.8, ls=":")
 
 
 def density_panels(result: Result) -> Figure:
     """Each class at several times, with one colour scale to a class."""
-    grid, names, times = result.grid, result.classes, result.array("t")
-    indices = spread(len(times), 5 if len(names) <= 3 else 3)
-    frames = [thin(thin(frame), 1).astype(np.float32) for frame in chosen_frames(result, indices)]
-    columns = min(len(names), 3)
-    blocks = math.ceil(len(names) / columns)
-    height = 1.0 if len(indices) > 1 else 2.0
-    panels = Panels(len(indices), columns, max(9 / columns, 4), height, blocks=blocks)
-    for k, name in enumerate(names):
-        levels = density_levels(max(float(frame[k].max()) for frame in frames))
-        column = panels.column(k, "x along the road (m)")
+    grid, classes, times = result.grid, present_classes(result), result.array("t")
+    outline, indices = Outline(result), telling_times(result, 5 if len(classes) <= 3 else 3)
+    unit = outline.density_unit
+    frames = [
+        (thin(thin(frame), 1) / unit.size).astype(np.float32)
+        for frame in chosen_frames(result, indices)
+    ]
+    columns = min(len(classes), 3)
+    blocks, height = math.ceil(len(classes) / columns), 1.0 if len(indices) > 1 else 2.0
+    panels = Panels(len(indices), columns, max(9 / columns, 4), height, blocks, outline.key())
+    for place, (k, name) in enumerate(classes.items()):
+        levels = density_levels(max(float(frame[k].max()) for frame in frames), outline.faintest)
+        column = panels.column(place)
         for axes, n, frame in zip(column, indices, frames, strict=True):
             scale = draw_density(axes, grid, frame[k], levels)
-            mark_closures(axes, result, times[n])
-            panels.title(axes, f"{short(name)}, t = {times[n]:g} s")
-            if k % columns == 0:
-                axes.set_ylabel("y (m)")
-        panels.colour_bar(k, scale, "density (veh/m²)", levels[1::2])
+            outline.draw(axes, times[n])
+            outline.set_axes(axes, along=axes is column[-1], across=place % columns == 0)
+            panels.title(axes, f"{short(name)}, {outline.display.moment(times[n])}")
+        panels.colour_bar(place, scale, unit.label("density"), levels[2::2])
     return panels.figure
 
 
 def space_time(result: Result) -> Figure:
     """Each class's density per length of road, against place and time."""
-    grid, names, times = result.grid, result.classes, result.array("t")
+    classes, outline = present_classes(result), Outline(result)
+    display, (t, x, density) = outline.display, _along_the_road(result)
+    density = density / display.density_unit.size
+    label = display.density_unit.label("density, all lanes")
+    if outline.is_study:
+        density /= outline.lanes_at((x[1:] + x[:-1]) / 2)
+        label = outline.density_unit.label("density")
+    columns = min(len(classes), 3)
+    width, blocks = max(8 / columns, 3.6), math.ceil(len(classes) / columns)
+    panels = Panels(1, columns, width, 3.4, blocks, two_line_ticks=display.clock is not None)
+    for place, (k, name) in enumerate(classes.items()):
+        (axes,) = panels.column(place)
+        levels = density_levels(float(density[:, k].max()), outline.faintest)
+        scale = density_scale(levels)
+        axes.pcolorfast(t, x, density[:, k].T, **_colouring(scale))
+        mark_events(axes, outline)
+        axes.set(xlim=t[[0, -1]], ylim=x[[0, -1]])
+        panels.title(axes, short(name))
+        time_axis(axes.xaxis, display, most=round(1.3 * width))
+        unit_axis(axes.yaxis, display.position_unit, "x along the road" * (place % columns == 0))
+        panels.colour_bar(place, scale, label, levels[2::2])
+    return panels.figure
+
+
+def _along_the_road(result: Result) -> tuple[Floats, Floats, Floats]:
+    """Edges in time and in place, and between them the veh/m by (time, class, place)."""
+    if "road_capacity" in result.summary:  # its measures are finer than its saved times
+        t, x, density = (result.array(key, MEASURES) for key in ("speed_t", "speed_x", "density"))
+        return t, x, density
+    grid, times = result.grid, result.array("t")
     indices = spread(len(times), 400)
-    lines = [thin(frame.sum(axis=1)) for frame in chosen_frames(result, indices)]
-    per_km = np.array(lines) * grid.dy * 1000
+    lines = np.array([thin(frame.sum(axis=1)) for frame in chosen_frames(result, indices)])
     t = times[indices]
     t_edges = np.r_[t[0], (t[1:] + t[:-1]) / 2, t[-1] if len(t) > 1 else t[0] + 1]
-    x_edges = np.linspace(*grid.road.x_range, per_km.shape[-1] + 1)
-    columns = min(len(names), 3)
-    panels = Panels(1, columns, max(8 / columns, 3.6), 3.4, blocks=math.ceil(len(names) / columns))
-    for k, name in enumerate(names):
-        (axes,) = panels.column(k, "time (s)")
-        levels = density_levels(float(per_km[:, k].max()))
-        scale = density_scale(levels)
-        axes.pcolorfast(t_edges, x_edges, per_km[:, k].T, **_colouring(scale))
-        panels.title(axes, short(name))
-        if k % columns == 0:
-            axes.set_ylabel("x along the road (m)")
-        panels.colour_bar(k, scale, "density, all lanes (veh/km)", levels[1::2])
-    return panels.figure
+    return t_edges, np.linspace(*grid.road.x_range, lines.shape[-1] + 1), lines * grid.dy

@@ -3,7 +3,7 @@
 import logging
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -65,9 +65,12 @@ def short(name: str) -> str:
     return shown if len(shown) <= 32 else shown[:31] + "…"
 
 
-def legend(axes: Axes, artists: Sequence[Artist], names: Sequence[str]) -> None:
+def legend(
+    axes: Axes, artists: Sequence[Artist], names: Sequence[str], beside: bool = False
+) -> None:
     """A legend of users' names, those that start with an underscore included."""
-    box = axes.legend(artists, ["-"] * len(names), fontsize=8)
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if beside else {}
+    box = axes.legend(artists, ["-"] * len(names), fontsize=8, **place)
     for text, name in zip(box.get_texts(), names, strict=True):
         text.set_text(short(name))
 
@@ -76,19 +79,34 @@ class Panels:
     """Columns of `rows` panels, each column with its own colour bar; `blocks` of them, stacked.
 
     Sizes are in inches. The layout is fixed, since an automatic one draws everything twice.
+    A `key` is the legend under them all.
     """
 
-    _LEFT, _BAR, _TITLE, _FOOT = 0.8, 1.5, 0.3, 0.55
+    _LEFT, _BAR, _TITLE, _LINE = 0.8, 1.5, 0.3, 0.15
 
     def __init__(
-        self, rows: int, columns: int, width: float, height: float, blocks: int = 1
+        self,
+        rows: int,
+        columns: int,
+        width: float,
+        height: float,
+        blocks: int = 1,
+        key: Mapping[str, Artist] | None = None,
+        two_line_ticks: bool = False,
     ) -> None:
         self._rows, self._columns, self._width, self._height = rows, columns, width, height
-        self._block = rows * (height + self._TITLE) + self._FOOT
-        self._size = self._LEFT + columns * (width + self._BAR) - 0.45, blocks * self._block
+        self._ticks = 0.28 + self._LINE * two_line_ticks
+        self._foot = self._ticks + 0.27
+        self._block = rows * (height + self._TITLE) + self._foot
+        self._size = (
+            self._LEFT + columns * (width + self._BAR) - 0.45,
+            blocks * self._block + 2 * self._LINE * bool(key),
+        )
         self.figure = Figure(figsize=self._size)
+        if key:
+            self.figure.legend(key.values(), key, loc="lower center", ncols=len(key), frameon=False)
 
-    def column(self, index: int, xlabel: str) -> list[Axes]:
+    def column(self, index: int, xlabel: str = "") -> list[Axes]:
         """The panels of column `index`, from the top down."""
         left, bottom = self._corner(index)
         pitch = self._height + self._TITLE
@@ -101,7 +119,7 @@ class Panels:
         for axes in column:
             axes.locator_params(axis="y", nbins=3 if self._height < 1.5 else 6)
             axes.yaxis.set_label_coords(-0.55 / self._width, 0.5)
-            axes.xaxis.set_label_coords(0.5, -0.28 / self._height)
+            axes.xaxis.set_label_coords(0.5, -self._ticks / self._height)
         column[-1].set_xlabel(xlabel)
         return column
 
@@ -112,7 +130,7 @@ class Panels:
         self, index: int, scale: ScalarMappable, label: str, ticks: Floats | None = None
     ) -> None:
         left, bottom = self._corner(index)
-        height = self._block - self._FOOT - self._TITLE
+        height = self._block - self._foot - self._TITLE
         axes = self._axes(left + self._width + 0.12, bottom, 0.13, height)
         self.figure.colorbar(scale, cax=axes, label=label, ticks=ticks, format="%.3g")
         axes.minorticks_off()
@@ -120,7 +138,7 @@ class Panels:
     def _corner(self, index: int) -> tuple[float, float]:
         block, column = divmod(index, self._columns)
         left = self._LEFT + column * (self._width + self._BAR)
-        return left, self._size[1] - (block + 1) * self._block + self._FOOT
+        return left, self._size[1] - (block + 1) * self._block + self._foot
 
     def _axes(self, left: float, bottom: float, width: float, height: float) -> Axes:
         wide, tall = self._size

@@ -13,6 +13,8 @@ from traffic2d.units import FOOT, HOUR, KMH, MILE
 if TYPE_CHECKING:
     from traffic2d.scenario.scenario import Scenario
 
+MODEL_NAMES = {"2d": "2D model", "multilane": "multi-lane model", "vehicles": "single vehicles"}
+
 _LONG_ROAD = 2000.0
 """From this length on, positions are in kilometres or miles."""
 
@@ -101,14 +103,21 @@ class Display:
             seconds = round((self.clock.time_of_day + seconds) / 60) * 60 - self.clock.time_of_day
         return self.clock.show(seconds, with_day=self.end > DAY)
 
+    def moment(self, seconds: float) -> str:
+        """`time`, for a title."""
+        return self.time(seconds) if self.clock else f"t = {self.time(seconds)}"
+
     def position(self, x: float) -> str:
         return self.position_unit.show(x, 2)
 
     def stretch(self, x: Sequence[float]) -> str:
         return f"{self.position_unit.number(x[0], 2)} to {self.position(x[1])}"
 
+    def length_unit(self, metres: float) -> Unit:
+        return self.long_unit if metres >= (MILE / 4 if self.us_units else 1e3) else self.short_unit
+
     def length(self, metres: float) -> str:
-        if metres >= (MILE / 4 if self.us_units else 1000):
+        if self.length_unit(metres) == self.long_unit:
             return self.long_unit.show(metres, 2 if self.us_units else 1, zeros=True)
         return self.short_unit.show(metres)
 
@@ -125,7 +134,7 @@ class Display:
         """As in "lane 1 (right)". `among` are the lanes that the road has there."""
         numbers = sorted(set(lanes) & set(among))
         if not numbers:
-            return "the shoulder"
+            return "shoulder"
         if len(numbers) == len(among):
             return "all lanes" if len(among) > 1 else "the only lane"
         slow, fast = ("left", "right") if self.drives_left else ("right", "left")
@@ -156,9 +165,12 @@ def duration(seconds: float) -> str:
     return unit.show(seconds, 0 if unit is SECONDS and seconds >= 20 else 1)
 
 
-def vehicle_time(*seconds: float) -> str:
-    """Time spent or lost by all vehicles together; or, given two values, a range of it."""
+def vehicle_time(*seconds: float, out_of: float = 0.0) -> str:
+    """Time spent or lost by all vehicles together; or, given two values, a range of it.
+
+    A part has the unit of the whole that it is `out_of`.
+    """
     most = max(map(abs, seconds))
-    unit = Unit(1.0, "veh·s") if 0.5 <= most < 360 else Unit(HOUR, "veh·h")
+    unit = Unit(1.0, "veh·s") if 0 < max(most, out_of) < 360 else Unit(HOUR, "veh·h")
     decimals = 0 if most >= 100 * unit.size else 1 if most >= 10 * unit.size else 2
     return " to ".join(unit.number(value, decimals) for value in seconds) + f" {unit.name}"

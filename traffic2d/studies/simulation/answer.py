@@ -1,14 +1,18 @@
 """A summary in sentences, the most important first. One from an earlier release has fewer keys."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
+from traffic2d.model.bottlenecks import SHORTEST_QUEUE
 from traffic2d.results.display import FLOW, Display, duration, vehicle_time
 from traffic2d.studies.simulation.assumed import capacities, percent, road_and_grid
 
 Summary = Mapping[str, Any]
 _ANYONE = 0.5
 """Fewer vehicles than this are nobody."""
+_NOTICEABLE = 0.001
+"""A smaller share of the time spent is no delay to speak of."""
 
 
 def describe(summary: Summary) -> Iterator[str]:
@@ -37,9 +41,10 @@ def _added_delay(summary: Summary, show: Display) -> Iterator[str]:
     if "added_delay_seconds" not in summary:
         return
     who = "The closure adds" if len(summary["closures"]) == 1 else "The closures add"
-    line = f"{who} {vehicle_time(summary['added_delay_seconds'])} of delay"
+    lost = partial(vehicle_time, out_of=summary["vehicle_seconds"])
+    line = f"{who} {lost(summary['added_delay_seconds'])} of delay"
     if spread := summary["capacity_spread"]:
-        delays = vehicle_time(*summary["added_delay_range_seconds"])
+        delays = lost(*summary["added_delay_range_seconds"])
         line += f": {delays} with {percent(spread)} more or less capacity"
     yield line + "."
     if "added_delay_cost" in summary:
@@ -56,7 +61,9 @@ def _unpriced(summary: Summary) -> str:
 def _queue(summary: Summary, show: Display) -> Iterator[str]:
     backs_out = summary.get("queue_reaches_entrance")
     if length := summary["max_queue_length"]:
-        line = f"Longest queue: {show.length(length)}, at {show.time(summary['max_queue_time'])}."
+        several = " in several parts" * (length > 1.1 * summary.get("max_queue_reach", length))
+        time = show.time(summary["max_queue_time"])
+        line = f"Longest queue: {show.length(length)}{several}, at {time}."
         if "max_queue_reach" in summary:
             reach = ("at least " if backs_out else "") + show.length(summary["max_queue_reach"])
             reaches = _ranged(summary, "max_queue_reach_range", show.length)
@@ -75,6 +82,10 @@ def _queue(summary: Summary, show: Display) -> Iterator[str]:
         yield "With less capacity the queue backs out of the entrance, and so reaches further."
 
 
+def _is_queue(length: float) -> bool:
+    return length >= SHORTEST_QUEUE
+
+
 def _waits(summary: Summary, show: Display) -> Iterator[str]:
     waiting = sum(summary["waiting"].values())
     if summary["max_waiting"] >= _ANYONE:
@@ -82,26 +93,31 @@ def _waits(summary: Summary, show: Display) -> Iterator[str]:
         yield f"Waiting to enter: {most:,.0f} vehicles at the most, {waiting:,.0f} at the end."
     if "max_wait" not in summary:
         return
-    if summary["max_queue_length"] or summary["max_waiting"] >= _ANYONE or summary["closures"]:
+    if (
+        summary["closures"]
+        or summary["max_waiting"] >= _ANYONE
+        or _is_queue(summary["max_queue_length"])
+    ):
         waits = _ranged(summary, "max_wait_range", duration)
         yield f"Longest wait: a vehicle loses up to {duration(summary['max_wait'])}{waits}."
-    if summary["final_queue_length"] or waiting >= _ANYONE:
+    if _is_queue(summary["final_queue_length"]) or waiting >= _ANYONE:
         yield (
             "The run ends before the queue has cleared, so the delay and the waits are only those "
             f"up to {show.time(summary['end'])}; a later time.end shows the rest."
         )
-    elif any(summary.get("final_queue_length_range", ())):
+    elif any(map(_is_queue, summary.get("final_queue_length_range", ()))):
         yield "With less capacity the queue outlasts the run, so the ranges end too low."
 
 
 def _delay(summary: Summary, show: Display) -> Iterator[str]:
     spent, delay = summary["vehicle_seconds"], summary["delay_seconds"]
-    line = f"Time spent: {vehicle_time(spent)}, of which delay: {vehicle_time(max(delay, 0))}"
+    lost = partial(vehicle_time, out_of=spent)
+    line = f"Time spent: {lost(spent)}, of which delay: {lost(max(delay, 0))}"
     least, most = summary.get("delay_range_seconds", (delay, delay))
-    if vehicle_time(least) != vehicle_time(most):
-        line += f" ({vehicle_time(least, most)})"
-    if (anyway := summary.get("delay_without_closures_seconds", 0)) > 0.005 * delay + 36:
-        line += f"; with nothing closed, {vehicle_time(anyway)}"
+    if lost(least) != lost(most):
+        line += f" ({lost(least, most)})"
+    if (anyway := summary.get("delay_without_closures_seconds", 0)) > _NOTICEABLE * spent:
+        line += f"; with nothing closed, {lost(anyway)}"
     yield line + "."
     if "delay_cost" in summary and "added_delay_cost" not in summary:
         yield f"The delay costs {show.money(summary['delay_cost'])}{_unpriced(summary)}."

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from traffic2d.results.display import FLOW, Display, duration
+from traffic2d.results.display import FLOW, MODEL_NAMES, Display, duration
 
 Summary = Mapping[str, Any]
 
@@ -14,7 +14,6 @@ _SOURCES = {
     "work_zone": "from the Highway Capacity Manual's formula for work zones",
     "lanes": "all that the open lanes carry, with nothing taken off for the site itself",
 }
-_KINDS = {"2d": "2D model", "multilane": "multi-lane model", "vehicles": "single vehicles"}
 
 
 def percent(share: float) -> str:
@@ -23,7 +22,7 @@ def percent(share: float) -> str:
 
 def road_and_grid(summary: Summary, show: Display) -> str:
     end, (nx, ny) = summary["end"], summary["cells"]
-    span = f"{show.time(0)} to {show.time(end)}" if show.clock else show.time(end)
+    span = f"{duration(end)} from {show.clock}" if show.clock else show.time(end)
     return f"{span} on {nx} × {ny} cells with {summary['scheme']}"
 
 
@@ -64,7 +63,7 @@ def assumptions(summary: Summary) -> Iterator[str]:
         "at free speed."
     )
     road = f"{show.length(summary['road']['length'])} of road"
-    kind = _KINDS.get(summary["kind"], summary["kind"])
+    kind = MODEL_NAMES.get(summary["kind"], summary["kind"])
     yield f"The figures are simulated ({kind}): {road}, {road_and_grid(summary, show)}."
 
 
