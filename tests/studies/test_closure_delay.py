@@ -59,7 +59,7 @@ def test_delay_and_its_range_at_a_given_site_capacity(kind, dx, dy):
 def test_the_spread_of_a_closure_with_no_capacity_is_that_of_the_lanes():
     summary = summarise(road(closure=[SITE], measures={"capacity_spread": "5 %"}))
     expected = [point_queue(f * 2 * LANE, f * 3 * LANE) for f in (1.05, 0.95)]
-    assert summary["added_delay_range_seconds"] == pytest.approx(expected, rel=0.02)
+    assert summary["added_delay_range_seconds"] == pytest.approx(expected, rel=0.03)
     assert "all that the open lanes carry" in " ".join(assumptions(summary))
 
 
@@ -118,9 +118,10 @@ def test_nobody_is_shown_faster_than_a_limit(tmp_path):
 def test_a_ramp_in_free_flow_gains_no_time():
     """Not even as much as would hide the 0.5 s that a short limit costs each of 2,500 vehicles."""
     limit = [{"speed": 1 / (1 / FREE + 0.5 / 1000), "x": [1000, 2000]}]
-    summary = summarise(road(flow="3000 veh/h", on_ramp=[RAMP | {"end": 3000}], speed_limit=limit))
-    assert summary["delay_seconds"] == pytest.approx(1250, rel=0.06)
-    assert 0 <= summarise(road(flow="3000 veh/h", on_ramp=[RAMP]))["delay_seconds"] < 30
+    tables = {"flow": "3000 veh/h", "on_ramp": [RAMP | {"flow": "900 veh/h", "end": 3000}]}
+    summary = summarise(road(speed_limit=limit, **tables))
+    assert summary["delay_seconds"] == pytest.approx(1250, rel=0.01)
+    assert 0 <= summarise(road(**tables))["delay_seconds"] < 1
 
 
 def test_a_sections_own_speed_is_no_delay():

@@ -8,7 +8,6 @@ from traffic2d.arrays import Floats
 from traffic2d.model.conditions import Conditions
 from traffic2d.model.pointwise import TINY
 from traffic2d.scenario.problem import Problem
-from traffic2d.studies.simulation.measures import cell_metres
 
 if TYPE_CHECKING:
     from traffic2d.solver.solver import Solver
@@ -27,7 +26,8 @@ def time_spent(problem: Problem, solver: "Solver") -> TimeSpent:
     grid, totals = problem.grid, solver.totals
     velocity = Conditions(problem.model, grid, problem.controls).velocity.swapaxes(0, 1)
     pace = 1 / np.where(velocity == 0, np.inf, np.abs(velocity))
-    by_lane, held = cell_metres(solver), totals["held"].sum(axis=1)
+    passed, held = totals["passed"], totals["held"].sum(axis=1)
+    by_lane = grid.dx * np.where(velocity >= 0, passed[:, :, 1:], -passed[:, :, :-1])
     metres, at_free_speed = by_lane.sum(axis=1), (by_lane * pace).sum(axis=1)
 
     # Whoever leaves a cell is credited with its length, but one who joined there from a ramp drove

@@ -104,13 +104,6 @@ class Measures:
         return [self.entrance, *self.ramps.values()]
 
 
-def cell_metres(solver: "Solver") -> Floats:
-    """(classes, lanes, nx): the distance driven in each cell, by those who have left it."""
-    passed = solver.totals["passed"]
-    forward = solver.model.lane_speeds(solver.grid.road.lanes).T[:, :, None] >= 0
-    return solver.grid.dx * np.where(forward, passed[:, :, 1:], -passed[:, :, :-1])
-
-
 def _ramp_sources(problem: Problem) -> dict[str, list[int]]:
     """By name, from upstream on: a ramp has a source for each set of lanes that it feeds."""
     places, names = [source.x for source in problem.controls.sources], problem.source_names
