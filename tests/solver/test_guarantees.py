@@ -297,3 +297,23 @@ def test_a_damaged_cache_is_compiled_again(damaged, tmp_path):
     (file,) = tmp_path.glob(f"cache/**/*.{damaged}")
     file.write_bytes(file.read_bytes()[:40])
     assert [run(), run()] == [["42", "0"], ["42", "1"]]
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_leaving_out_even_ends_changes_no_bit(scheme):
+    """A solver that tallies leaves out nothing."""
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        model, grid, noise, boundary = random_problem(
+            seed, "smulders", sizes=((9, 70, 211), (1, 3, 45))
+        )
+        rows = np.searchsorted(np.sort(rng.integers(grid.ny, size=rng.integers(3))), range(grid.ny))
+        columns = np.searchsorted(
+            np.sort(rng.integers(grid.nx, size=rng.integers(3))), range(grid.nx)
+        )
+        blocks, options = noise[:, rows][:, :, columns], {"scheme": scheme, "boundary": boundary}
+        quick, whole = (Solver(model, grid, blocks, tally=t, **options) for t in (False, True))
+        for solver in (quick, whole):
+            solver.advance_to(12 * min(longest_step(model, grid, scheme), 1))
+        assert np.array_equal(quick.density, whole.density)
+        assert quick.vehicle_counts() == whole.vehicle_counts()

@@ -61,9 +61,8 @@ def open_gates(cells: Cells, along: Axis, gates: Gates, dt: float) -> None:
                 if i < X0 + nx:
                     flow = smaller(flow, supply((along.curves, lane, k, i), r_next))
                 flux = dt / along.spacing * density[k, row, i - 1] * (flow / larger(r, TINY))
-                passing[gate, k, row] = flux = sent(
-                    flux, closed[lane, k, i - 1], closed[lane, k, i]
-                )
+                flux = sent(flux, closed[lane, k, i] - closed[lane, k, i - 1])
+                passing[gate, k, row] = flux
                 total += weight[gate, k] * flux
         # Within the road a gate only caps the scheme's own flux, which second order may raise.
         scale = smaller(dt * capacity[gate] / total, 2.0 if i < X0 + nx else 1.0)

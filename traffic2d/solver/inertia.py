@@ -100,7 +100,7 @@ def add_excess_fluxes(cells: Cells, axis: Axis, work: Floats, line: Line) -> Non
             flux = heading * load(work, (FLUX, 0, k, i)) + line.ratio * more * share
             room = room_share * larger(FULL - load(work, (OCCUPANCY, 0, 0, taker)), 0.0)
             flux = smaller(flux, smaller(room * share, load(cells.density, (k, row, giver))))
-            flux = sent(flux, load(closed, (lane, k, giver)), load(closed, (lane, k, taker)))
+            flux = sent(flux, load(closed, (lane, k, taker)) - load(closed, (lane, k, giver)))
             store(work, (FLUX, 0, k, i), heading * flux)
 
 

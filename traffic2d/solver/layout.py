@@ -94,6 +94,7 @@ class Axis:
     smooth: Floats  # [lane, column]: 0 where muscl takes no slope, else 1
     lead: int  # the fastest class
     forward_room: float  # the share of a cell's room that classes of heading 1 may fill
+    plain: bool  # whether all its cells, and those beyond its ends, are treated alike
     second_order: bool
     drops: bool  # whether there is a capacity drop
     kept: Floats  # [column]: the share of its capacity that a cell can send on

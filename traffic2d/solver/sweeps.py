@@ -22,10 +22,11 @@ from traffic2d.solver.layout import (
 from traffic2d.solver.ledger import Tallies, count
 from traffic2d.solver.packs import add, load, store
 from traffic2d.solver.rusanov import rusanov_fluxes
+from traffic2d.solver.stillness import moving_columns, moving_rows
 from traffic2d.solver.upwind import find_faces, upwind_fluxes
 
-STRIP = 32 * PACK
-"""Columns that are swept along y together, so that three rows of them stay in the cache."""
+STRIP = 128 * PACK
+"""Columns that are swept along y together, so that the rows in use stay in the cache."""
 
 
 @inlined
@@ -46,6 +47,26 @@ def find_fluxes(cells: Cells, axis: Axis, work: Floats, line: Line) -> None:
 
 
 @helper
+def cross_ends(axis: Axis, gates: Gates, work: Floats, line: Line, nx: int) -> None:
+    """Hold a row's fluxes to its gates and walls, and count what crosses its open ends."""
+    for k in range(work.shape[2]):
+        for gate in range(len(gates.faces)):
+            face, most = gates.faces[gate], gates.passing[gate, k, line.row]
+            if face == X0 + nx or most < work[FLUX, 0, k, face]:
+                work[FLUX, 0, k, face] = most
+        for side in range(2):
+            face = line.end - 1 if side else line.first + 1
+            if axis.edges[side] == WALL:
+                work[FLUX, 0, k, face] = 0.0
+            elif axis.edges[side] == OPEN:
+                count(axis.crossed, side, k, line.row - Y0, work[FLUX, 0, k, face])
+        # The line's outermost cells only lend their values, and stay as they are.
+        work[FLUX, 0, k, line.first] = work[FLUX, 0, k, line.first + 1]
+        for i in range(line.end, line.end + PACK):
+            work[FLUX, 0, k, i] = work[FLUX, 0, k, line.end - 1]
+
+
+@helper
 def sweep_x(
     cells: Cells,
     axis: Axis,
@@ -56,36 +77,26 @@ def sweep_x(
     row: int,
     dt: float,
 ) -> None:
-    density, nx, size = cells.density, cells.nx, cells.size
-    end = X0 + nx + 1
+    density, nx, classes = cells.density, cells.nx, len(cells.size)
     for n in range(2 * HALO):
         ghost, inside = ghost_of(n, nx, axis.edges[0])
-        for k in range(len(size)):
+        for k in range(classes):
             density[k, row, X0 + ghost] = density[k, row, X0 + inside]
             if inertia is not None:
                 inertia.carried[k, row, X0 + ghost] = inertia.carried[k, row, X0 + inside]
+    first, end = moving_columns(cells, row) if axis.plain else (START, X0 + nx + 1)
+    line = Line(row, first, end, 0, 1, 0, 0, dt / axis.spacing)
 
-    line = Line(row, START, end, 0, 1, 0, 0, dt / axis.spacing)
     if inertia is not None:
         relax(cells, axis, inertia, work, line, dt)
     find_fluxes(cells, axis, work, line)
     if inertia is not None:
         add_excess_fluxes(cells, axis, work, line)
+    cross_ends(axis, gates, work, line, nx)
 
-    for k in range(len(size)):
-        for gate in range(len(gates.faces)):
-            face, most = gates.faces[gate], gates.passing[gate, k, row]
-            if face == X0 + nx or most < work[FLUX, 0, k, face]:
-                work[FLUX, 0, k, face] = most
-        for side in range(2):
-            face = X0 + side * nx
-            if axis.edges[side] == WALL:
-                work[FLUX, 0, k, face] = 0.0
-            elif axis.edges[side] == OPEN:
-                count(axis.crossed, side, k, row - Y0, work[FLUX, 0, k, face])
-
-        band, area = tallies.band[row], tallies.area
-        for i in range(START, end, PACK):
+    band, area = tallies.band[row], tallies.area
+    for k in range(classes):
+        for i in range(first, end, PACK):
             flux = load(work, (FLUX, 0, k, i))
             if band >= 0:
                 add(tallies.passed, (k, band, i), area * flux)
@@ -96,29 +107,34 @@ def sweep_x(
 
 
 @helper
+def cross_side(axis: Axis, work: Floats, line: Line, nx: int, side: int) -> None:
+    """Stop the fluxes through a wall at the road's side, or count them if it is open."""
+    for k in range(work.shape[2]):
+        for i in range(line.first, line.end):
+            if axis.edges[side] == WALL:
+                work[FLUX, line.slot, k, i] = 0.0
+            elif axis.edges[side] == OPEN and X0 <= i < X0 + nx:
+                count(axis.crossed, side, k, i - X0, work[FLUX, line.slot, k, i])
+
+
+@helper
 def sweep_y(cells: Cells, axis: Axis, work: Floats, first: int, end: int, dt: float) -> None:
     """Each row is updated once the fluxes of the row above are known."""
-    density, nx, ny, size = cells.density, cells.nx, cells.ny, cells.size
+    density, ny, classes = cells.density, cells.ny, len(cells.size)
     for n in range(2 * HALO):
         ghost, inside = ghost_of(n, ny, axis.edges[0])
-        for k in range(len(size)):
+        for k in range(classes):
             for i in range(first, end, PACK):
                 store(density, (k, Y0 + ghost, i), load(density, (k, Y0 + inside, i)))
+    bottom, top = moving_rows(cells, first, end) if axis.plain else (Y0, Y0 + ny)
 
-    for row in range(Y0 - 1, Y0 + ny + 1):
-        slot = row % 2
-        find_fluxes(
-            cells, axis, work, Line(row, first, end, 1, 0, slot, 1 - slot, dt / axis.spacing)
-        )
-        for k in range(len(size)):
-            if row == Y0 or row == Y0 + ny:
-                side = 0 if row == Y0 else 1
-                for i in range(first, end):
-                    if axis.edges[side] == WALL:
-                        work[FLUX, slot, k, i] = 0.0
-                    elif axis.edges[side] == OPEN and X0 <= i < X0 + nx:
-                        count(axis.crossed, side, k, i - X0, work[FLUX, slot, k, i])
-            if row > Y0:
-                for i in range(first, end, PACK):
-                    gain = load(work, (FLUX, 1 - slot, k, i)) - load(work, (FLUX, slot, k, i))
-                    add(density, (k, row - 1, i), gain)
+    for row in range(bottom - 1, top + 1):
+        slot, before = row % 2, 1 - row % 2
+        line = Line(row, first, end, 1, 0, slot, before, dt / axis.spacing)
+        find_fluxes(cells, axis, work, line)
+        if row == bottom or row == top:
+            cross_side(axis, work, line, cells.nx, 1 if row == top else 0)
+        for k in range(classes if row > bottom else 0):
+            for i in range(first, end, PACK):
+                gain = load(work, (FLUX, before, k, i)) - load(work, (FLUX, slot, k, i))
+                add(density, (k, row - 1, i), gain)

@@ -9,6 +9,7 @@ from traffic2d.arrays import Floats, Ints
 from traffic2d.model import drivers
 from traffic2d.model.bottlenecks import SHORTEST_QUEUE, bottlenecks, drops, site_face, sites
 from traffic2d.model.conditions import Conditions
+from traffic2d.model.controls import Controls
 from traffic2d.model.speed_laws import Curve, law_named
 from traffic2d.solver import layout as at
 from traffic2d.solver.gates import Gates
@@ -105,6 +106,9 @@ class Builder:
             fastest = np.abs(motion.velocity).max(axis=1)[:, None, None] + np.zeros(self.grid.nx)
             law = law_named(self.model.speed_law)
             envelope = self._curves(law.of(fastest, motion.wave.max(), self.model.critical_speed))
+        is_plain = self.controls == Controls() and not (
+            self.model.capacity_drop or self.model.relaxation_time or self.ledger["passed"].size
+        )
         # A class that stands goes with the others, whichever way that is.
         against = (motion.velocity < 0) | ((motion.velocity == 0) & (backward > 0) & (forward == 0))
         return Axis(
@@ -116,6 +120,7 @@ class Builder:
             smooth=columns(self.grid.nx, len(curves.values[0]), fill=1.0),
             lead=int(np.abs(motion.velocity).max(axis=0).argmax()),
             forward_room=forward / (forward + backward) if backward else 1.0,
+            plain=is_plain and at.WALL not in edges,
             second_order=self.model.relaxation_time is not None and is_along,
             drops=bool(self.model.capacity_drop) and is_along,
             kept=columns(self.grid.nx, fill=1.0),
