@@ -17,9 +17,12 @@ FLOW, TRUCKS = 3600, 0.2
 HOUR = {
     "road.length": 10_000,
     "grid.dx": 10,
+    "grid.dy": 1.25,
+    "model": "{speed_law='triangular', lane_changing=0.3}",
     "time.end": 3600,
     "classes.car.vx": CAR_SPEED,
     "classes.truck.vx": TRUCK_SPEED,
+    "classes.truck.pce": 2,
     "inflow": f"[{{class='car', flow='{FLOW} veh/h', mix={{truck={TRUCKS}}}}}]",
     "closure": "[{lanes=[1], x=[8000, 8400]}]",
 }

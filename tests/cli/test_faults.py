@@ -81,7 +81,7 @@ def test_resume_equals_an_unbroken_run(cli, configs, tmp_path, how):
 def test_a_full_disk_keeps_the_earlier_result(cli, configs, tmp_path):
     cli("simulate", configs / "closure.toml", *SHORT)
     earlier = visible(tmp_path / "out")
-    longer = *SHORT, "--set", "time.save_every=1"
+    longer = *SHORT, "--set", "time.save_every=1", "--set", "grid.dx=5"
     full = capped("RLIMIT_FSIZE", 500_000)
     done = cli("simulate", configs / "closure.toml", *longer, status=1, preexec_fn=full)
     assert "File too large" in done.stderr

@@ -63,12 +63,11 @@ def test_cars_steer_round_the_slow_truck(run):
     assert share_on_the_left_ahead(run("steering", **{"model.lane_changing": 0})) == 0
 
 
-def test_closure_example_passes_two_lanes_worth(run):
-    """A fifth are trucks, so a vehicle is 1.2 cars. The queue moves off at the trucks' speed."""
+def test_closure_example_passes_the_manuals_work_zone_flow(run):
+    """A fifth are trucks, so a vehicle is 1.2 cars."""
     result = run("closure")
     flow = result.array("detector_flow", "measures.npz")[15:29, 1].sum(axis=(1, 2)).mean()
-    truck = 85 / 3.6
-    assert flow == pytest.approx(2 * truck * 5 / (truck + 5) / 7.5 / 1.2, rel=0.005)
+    assert flow * 3600 == pytest.approx(2 * (2093 - 154 * 3 / 4 - 194) / 1.2, rel=0.005)
     assert sum(count["final"] for count in result.summary["vehicles"].values()) < 1e-9
 
 

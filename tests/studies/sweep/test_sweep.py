@@ -212,8 +212,8 @@ def test_the_shipped_study_agrees_with_queueing_theory(configs):
     shipped = cases.load_cases(load_study(configs / "delay-study.toml"))
     assert all(case.task and not case.warnings for case in shipped)
     (case,) = (c for c in shipped if c.values == {FLOW: "4600 veh/h", TRUCKS: "0 %"})
-    lane = 120 * 18 / (120 + 18) / 0.0075  # veh/h
-    queue = (4600 - 2 * lane) / 3  # after 20 minutes
-    hours = queue / 2 * (1 / 3 + queue / (3 * lane - 4600))
-    delay = summarise(case.task.scenario)["delay_seconds"] / 3600
+    site, road = 2 * (2093 - 154 * 3 / 4 - 194), 3 * 2200 * 0.87  # veh/h under a queue
+    queue = (4600 - site) / 3  # after 20 minutes
+    hours = queue / 2 * (1 / 3 + queue / (road - 4600))
+    delay = summarise(case.task.scenario)["added_delay_seconds"] / 3600
     assert delay == pytest.approx(hours, rel=0.03)

@@ -29,4 +29,5 @@ def command(
         return
     first, *others = write_example(example, out)
     say(f"Wrote {', '.join(map(str, [first, *others]))}. Run it with:")
-    say(f"  traffic2d {'sweep' if others else 'simulate'} {first}")
+    is_study = any(path.suffix == ".toml" for path in others)
+    say(f"  traffic2d {'sweep' if is_study else 'simulate'} {first}")
