@@ -179,6 +179,11 @@ def test_the_command_gives_the_same_table_on_two_workers(rows, cli, tmp_path):
     assert "The best start is" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
 
+def test_init_advises_the_commands_that_take_the_example(cli):
+    advice = cli("init", "night_works").stderr.splitlines()[1:]
+    assert [line.split()[1] for line in advice] == ["simulate", "plan"]
+
+
 def test_the_picture_shows_the_table(rows, tmp_path):
     result = planned(tmp_path, step="7 h", max_queue="1 km")
     delay, reach, _ = dict(figures(result))["plan.png"].axes

@@ -177,3 +177,13 @@ def test_another_version_of_dask_is_named_as_the_cause(scheduler, monkeypatch):
         scheduler.kill()
         with pytest.raises(RunError, match=r"the scheduler has Dask 2020\.1 .* install the same"):
             workers.map([1])
+
+
+def test_a_scheduler_too_old_to_connect_to_is_not_called_a_bad_address(monkeypatch):
+    def connect(*_, **__):
+        raise TypeError("Scheduler.identity() got an unexpected keyword argument 'n_workers'")
+
+    monkeypatch.setattr(distributed, "Client", connect)
+    workers = open_workers(abs, Placement(scheduler="tcp://127.0.0.1:1"))
+    with pytest.raises(RunError, match="install the same version"), workers:
+        pass

@@ -126,8 +126,8 @@ class _ClusterWorkers(Workers[T, R]):
             if future.status != "error":
                 raise self._silent() from error
             raise RunError(
-                f"the cluster at {self._address} could not run a task ({type(error).__name__}: "
-                f"{error}); {self._mismatch or _SAME_PROGRAM}"
+                f"the cluster at {self._address} could not run a task ({_gist(error)}); "
+                f"{self._mismatch or _SAME_PROGRAM}"
             ) from error
 
     def _silent(self) -> RunError:
@@ -144,6 +144,10 @@ def _answer(name: str, digest: str, function: bytes, task: bytes) -> bytes:
             raise RunError(_other_program(get_worker().address))
         _loaded.function, _loaded.name = pickle.loads(function), name
     return answer(_loaded.function, task)
+
+
+def _gist(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}".split(". ")[0].splitlines()[0]
 
 
 def _other_program(worker: str) -> str:
@@ -175,20 +179,28 @@ def _release(about: Any) -> str:
 def _connected(address: str, timeout: float) -> Iterator[Any]:
     import distributed
 
+    try:
+        distributed.comm.get_address_host_port(address)
+    except (ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"--scheduler: cannot use the address '{address}' ({error}); "
+            "give the one that `dask scheduler` prints, such as tcp://HOST:8786"
+        ) from None
     # Dask deadlocks if a client that failed to connect is collected while the next one starts.
     gc.collect()
     with _dask_silenced():
         try:
             client = distributed.Client(address, timeout=timeout, set_as_default=False)
-        except (ValueError, TypeError, RuntimeError) as error:
-            raise InputError(
-                f"--scheduler: cannot use the address '{address}' ({error}); "
-                "give the one that `dask scheduler` prints, such as tcp://HOST:8786"
-            ) from None
         except OSError:
             raise RunError(
                 f"no Dask scheduler answered at {address} within {timeout:g} s; check the address "
                 "that `dask scheduler` prints, or wait longer with --timeout"
+            ) from None
+        except Exception as error:
+            raise RunError(
+                f"the scheduler at {address} cannot work with this machine's Dask "
+                f"{distributed.__version__} ({_gist(error)}); install the same version on both, "
+                "and for tls:// set Dask's certificates"
             ) from None
         try:
             yield client
