@@ -1,9 +1,14 @@
-"""Times as detector files write them, and as messages show them."""
+"""Times as detector files write them, and as messages show them.
+
+Exports have many more forms of date than a scenario may use: see `traffic2d.clock` for those.
+"""
 
 import re
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 from typing import Literal, NamedTuple
+
+from traffic2d.clock import DAY
 
 Clock = Literal["seconds", "clock", "date"]
 """What times count from: the data's own 0, a midnight, or the midnight that began 1970.
@@ -11,7 +16,6 @@ Clock = Literal["seconds", "clock", "date"]
 They are the times on the local clock, as written: an offset from UTC is not applied.
 """
 DateOrder = Literal["dmy", "mdy"]
-DAY = 86400.0
 
 _EPOCH = datetime(1970, 1, 1)
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from traffic2d.arrays import Floats
-from traffic2d.detectors.clock import DAY, show_time
+from traffic2d.clock import DAY, Clock
+from traffic2d.plots.axes import time_axis
 from traffic2d.plots.style import DENSITY_COLOURS, short
+from traffic2d.results.display import Display
 from traffic2d.units import HOUR, KMH, unit_size
 
 QUANTITIES = {
@@ -20,7 +21,6 @@ QUANTITIES = {
 }
 """The label, the size of the unit shown, and the colours."""
 
-_TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 240, 360, 720, 1440)
 _NAMES_SHOWN = 16
 
 
@@ -59,15 +59,10 @@ class RoadMap:
 
     def time_axis(self, axes: Axes, first: float, last: float) -> None:
         """Ticks at round clock times, or in minutes where the data has no clock."""
-        least = (last - first) / self.most_ticks
-        step = next((60 * m for m in _TICK_MINUTES if 60 * m >= least), least)
-        axes.xaxis.set_major_locator(MultipleLocator(step))
-        if self.about["clock"] == "seconds":
-            label, shown = "time (min)", lambda t, _: f"{t / 60:g}"
-        else:
-            label, shown = "time of day", lambda t, _: show_time(t % DAY, "clock")
-        axes.xaxis.set_major_formatter(FuncFormatter(shown))
-        axes.set(xlim=(first, last), xlabel=label)
+        clock = None if self.about["clock"] == "seconds" else Clock(0.0)
+        display = Display(min(last - first, DAY), 0.0, clock)
+        time_axis(axes.xaxis, display, most=self.most_ticks)
+        axes.set_xlim(first, last)
 
     def mark_stations(self, axes: Axes) -> None:
         """A tick for each station on the right, and as many names as fit."""
