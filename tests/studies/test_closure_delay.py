@@ -51,7 +51,7 @@ def test_delay_and_its_range_at_a_given_site_capacity(kind, dx, dy):
     expected = [point_queue(factor * site) for factor in (1.05, 1, 0.95)]
     for key in ("delay", "added_delay"):
         least, most = summary[f"{key}_range_seconds"]
-        assert [least, summary[f"{key}_seconds"], most] == pytest.approx(expected, rel=0.015)
+        assert [least, summary[f"{key}_seconds"], most] == pytest.approx(expected, rel=0.002)
     assert summary["closures"][0]["queued_capacity"] == pytest.approx(site)
     assert said(summary).startswith("The closure adds 8")
 
@@ -122,6 +122,11 @@ def test_a_ramp_in_free_flow_gains_no_time():
     summary = summarise(road(speed_limit=limit, **tables))
     assert summary["delay_seconds"] == pytest.approx(1250, rel=0.01)
     assert 0 <= summarise(road(**tables))["delay_seconds"] < 1
+
+
+def test_nobody_crosses_an_empty_stretch_at_once():
+    summary = summarise(road(flow=0.5, off_ramp=[{"x": 3000, "share": 1, "end": 1500}]))
+    assert summary["travel_time"]["car"] == pytest.approx(8000 / FREE, rel=0.002)
 
 
 def test_a_sections_own_speed_is_no_delay():

@@ -43,9 +43,10 @@ def _added_delay(summary: Summary, show: Display) -> Iterator[str]:
     who = "The closure adds" if len(summary["closures"]) == 1 else "The closures add"
     lost = partial(vehicle_time, out_of=summary["vehicle_seconds"])
     line = f"{who} {lost(summary['added_delay_seconds'])} of delay"
+    least, most = summary["added_delay_range_seconds"]
     if spread := summary["capacity_spread"]:
-        delays = lost(*summary["added_delay_range_seconds"])
-        line += f": {delays} with {percent(spread)} more or less capacity"
+        line += f": {lost(least, most)}" if lost(least) != lost(most) else ", and the same"
+        line += f" with {percent(spread)} more or less capacity"
     yield line + "."
     if "added_delay_cost" in summary:
         costs = _ranged(summary, "added_delay_cost_range", show.money)
@@ -93,11 +94,8 @@ def _waits(summary: Summary, show: Display) -> Iterator[str]:
         yield f"Waiting to enter: {most:,.0f} vehicles at the most, {waiting:,.0f} at the end."
     if "max_wait" not in summary:
         return
-    if (
-        summary["closures"]
-        or summary["max_waiting"] >= _ANYONE
-        or _is_queue(summary["max_queue_length"])
-    ):
+    reach = max(summary.get("max_queue_reach_range", [summary["max_queue_reach"]]))
+    if summary["max_waiting"] >= _ANYONE or _is_queue(reach):
         waits = _ranged(summary, "max_wait_range", duration)
         yield f"Longest wait: a vehicle loses up to {duration(summary['max_wait'])}{waits}."
     if _is_queue(summary["final_queue_length"]) or waiting >= _ANYONE:

@@ -37,12 +37,13 @@ def capacities(summary: Summary) -> Iterator[str]:
     places = [
         (f"{_closed(summary, show, c)} closed, {show.stretch(c['x'])}", c)
         for c in summary["closures"]
+        if c["start"] < c["end"]
     ]
     others = sorted(summary["bottlenecks"], key=lambda place: place["capacity"])
     places += [(f"{b['kind'].replace('_', ' ')} at {show.position(b['x'])}", b) for b in others]
     for what, place in places[:_MOST_LINES]:
         if (window := (place.get("start", 0), place.get("end", show.end))) != (0, show.end):
-            what += f", {show.time(window[0])} to {show.time(max(window))}"
+            what += f", {show.time(window[0])} to {show.time(window[1])}"
         yield f"  {what}: {_flows(place)}"
     if len(places) > _MOST_LINES:
         yield f"  and {len(places) - _MOST_LINES} more, in summary.json"

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from traffic2d.arrays import Floats
+from traffic2d.model.conditions import Conditions
 from traffic2d.scenario.problem import Problem
 from traffic2d.solver.gauge import Gauge
 
@@ -53,6 +54,9 @@ class Measures:
         self._on_faces = [grid.columns_in(s.x).start if s.x else 0 for s in controls.sources]
         self._off_faces = [grid.inner_face_at(ramp.x) for ramp in controls.off_ramps]
         self.cuts = np.unique([0, grid.nx, *self._on_faces, *self._off_faces])
+        fastest = Conditions(problem.model, grid, controls).velocity.max(axis=0)
+        least_times = grid.dx / np.where(fastest > 0, fastest, np.inf)
+        self.quickest = np.add.reduceat(least_times, self.cuts[:-1], axis=1)  # (classes, stretches)
         self._at_entrance = np.array([source.x is None for source in controls.sources], bool)
         self._ramp_sources = _ramp_sources(problem)
 

@@ -81,8 +81,8 @@ def longest_delay(measures: Measures, free_times: Floats) -> float:
     at the end counts with what it has certainly lost by then.
     """
     times, most = measures.times, 0.0
-    for k, by_column in enumerate(free_times):
-        free = np.add.reduceat(by_column, measures.cuts[:-1])
+    for k in np.flatnonzero(measures.quickest.any(axis=1)).tolist():  # those that drive forwards
+        free = np.add.reduceat(free_times[k], measures.cuts[:-1])
         starts = [(way.stretch, _probes(times, way, k)) for way in measures.ways_in]
         for first, (_, _, arrival, entry) in starts:
             due = arrival
@@ -91,7 +91,7 @@ def longest_delay(measures: Measures, free_times: Floats) -> float:
                 due = due + free[stretch]
                 most = np.max(np.minimum(time, times[-1]) - due, initial=most)
         for stretch, count in enumerate(measures.series["stretch_initial"][:, k]):
-            if count > 2 * _LAST and free[stretch] > 0:  # the last of those there from the start
+            if count > 2 * _LAST:  # the last of those there from the start
                 out = _when(times, measures.series["stretch_out"][:, stretch, k], count - _LAST)
                 most = max(most, min(float(out), times[-1]) - free[stretch])
     return float(most)
@@ -115,7 +115,10 @@ def _onwards(measures: Measures, k: int, first: int, time: Floats) -> Iterator[t
     for s in range(first, len(measures.cuts) - 1):
         came = np.interp(time, times, series["stretch_in"][:, s, k])
         number = series["stretch_initial"][s, k] + came - _FEWEST
-        time = np.maximum(_when(times, series["stretch_out"][:, s, k], number), time)
+        # Counts alone would let a probe through an empty stretch at once.
+        earliest = time + measures.quickest[k, s]
+        time = np.maximum(_when(times, series["stretch_out"][:, s, k], number), earliest)
+        time[time > times[-1]] = np.inf
         yield s, time
 
 
