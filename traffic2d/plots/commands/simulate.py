@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from traffic2d.plots import measures
 from traffic2d.plots.fields import density_panels, space_time
 from traffic2d.plots.lanes import lane_panels
+from traffic2d.plots.trajectories import trajectories
 from traffic2d.results.result import Result
 
 
@@ -15,6 +16,8 @@ def figures(result: Result) -> Iterator[tuple[str, Figure]]:
     yield "space_time.png", space_time(result)
     if result.summary["kind"] == "multilane":
         yield "lanes.png", lane_panels(result)
+    if result.summary["kind"] == "vehicles":
+        yield "trajectories.png", trajectories(result)
     if "travel_time" in result.summary:
         yield "speed.png", measures.speed_diagram(result)
         yield "queue.png", measures.queues_and_travel_times(result)

@@ -1,0 +1,192 @@
+"""Parts join at the road's start and from on-ramps.
+
+As in the density model, a lane takes in its supply. Here that accrues as *room*, in metres of jam,
+until there is enough for the next part.
+"""
+
+from traffic2d.arrays import Floats
+from traffic2d.model.pointwise import TINY
+from traffic2d.solver.jit import helper
+from traffic2d.solver.layout import X0
+from traffic2d.vehicles.fleet import (
+    AHEAD,
+    BEHIND,
+    FAR,
+    NOBODY,
+    Fleet,
+    add,
+    neighbour,
+    rank_at,
+    uniform,
+)
+from traffic2d.vehicles.lane_changes import ask_for_room
+from traffic2d.vehicles.roadway import Roadway, column_at, critical, demand, supply
+from traffic2d.vehicles.terminals import AT_START, DUE, JOINED, WAITED, WAITING, Terminals
+
+_SETTLING = 15
+"""In lengths of a part: how far beyond a ramp those who have merged are evenly spaced again."""
+
+
+@helper
+def admit(
+    fleet: Fleet, road: Roadway, ends: Terminals, passed: Floats, period: int, dt: float
+) -> None:
+    """Let in whoever is due and has room. `passed` counts those who come over an open edge."""
+    books, (sources, lanes) = ends.books, ends.feeds.shape
+    if sources == 0:
+        return
+    _accrue_at_start(fleet, road, ends, dt)
+    turn = int(uniform(fleet) * sources * lanes)  # nobody is always first
+    for n in range(sources):
+        s, waiting = (n + turn // lanes) % sources, 0.0
+        is_ramp, is_edge = ends.stretch[s, 0] != AT_START, s >= ends.first_edge
+        if is_ramp:
+            _accrue_at_ramp(fleet, road, ends, s, dt)
+        ends.allowance[s] = min(ends.allowance[s], 1.0) + dt * ends.capacity[s]
+        for k in range(len(fleet.length)):
+            due = books[DUE, s, k] + dt * ends.demand[period, s, k]
+            books[DUE, s, k] = due - int(due)
+            books[WAITING, s, k] += int(due)
+            waiting += books[WAITING, s, k]
+        for m in range(lanes if waiting > 0 else 0):
+            lane, x = (m + turn) % lanes, FAR
+            k = _next_class(fleet, road, ends, s, lane)
+            if k == NOBODY or ends.allowance[s] < 1:
+                continue
+            if is_ramp:
+                x = _merge(fleet, road, ends, s, lane, k)
+            elif waiting > lanes or _likes(fleet, road, ends, s, lane, k):
+                x = _enter(fleet, road, ends, lane, k, dt)
+            if x < FAR:
+                add(fleet, k, lane, x, column_at(road, x) - X0)
+                books[WAITING, s, k] -= 1
+                books[JOINED, s, k] += 1
+                ends.allowance[s] -= 1
+                ends.next_class[s, lane] = NOBODY
+                passed[k, lane, X0] += is_edge / fleet.per_vehicle
+        for k in range(len(fleet.length)):
+            books[WAITED, s, k] += dt * books[WAITING, s, k]
+
+
+@helper
+def _may_use(road: Roadway, ends: Terminals, s: int, lane: int, k: int) -> float:
+    first, last = column_at(road, ends.stretch[s, 0]), column_at(road, ends.stretch[s, 1])
+    return ends.feeds[s, lane] * (1 - road.closed[lane, k, first] * road.closed[lane, k, last])
+
+
+@helper
+def _next_class(fleet: Fleet, road: Roadway, ends: Terminals, s: int, lane: int) -> int:
+    """It is drawn once and then kept, or the short would always take the room before the long."""
+    kept, drawn, waiting = ends.next_class[s, lane], NOBODY, 0.0
+    for k in range(len(fleet.length)):
+        own = ends.books[WAITING, s, k] * _may_use(road, ends, s, lane, k)
+        waiting += own
+        if k == kept and own > 0:
+            return kept
+        if uniform(fleet) * waiting < own:
+            drawn = k
+    ends.next_class[s, lane] = drawn
+    return drawn
+
+
+@helper
+def _likes(fleet: Fleet, road: Roadway, ends: Terminals, s: int, lane: int, k: int) -> bool:
+    """While few wait, a driver takes a lane with a chance in proportion to its share."""
+    best = 0.0
+    for other in range(len(ends.liking)):
+        best = max(best, ends.liking[other, k] * _may_use(road, ends, s, other, k))
+    return uniform(fleet) * best < ends.liking[lane, k]
+
+
+@helper
+def _most_supply(fleet: Fleet, road: Roadway, lane: int, x: float, r: float) -> float:
+    most = 0.0
+    for k in range(len(fleet.length)):
+        most = max(most, supply((road.curves, lane, k, column_at(road, x)), r))
+    return most
+
+
+@helper
+def _accrue_at_start(fleet: Fleet, road: Roadway, ends: Terminals, dt: float) -> None:
+    start, last = len(ends.feeds), rank_at(fleet, 0.0) + AHEAD
+    for lane in range(ends.feeds.shape[1]):
+        r, (i, distance) = 0.0, neighbour(fleet, last, 0.0, lane, AHEAD)
+        if i != NOBODY:
+            r = min(fleet.parts.r[i], fleet.length[fleet.parts.vehicle[i]] / max(distance, TINY))
+        taken_in = dt * _most_supply(fleet, road, lane, 0.0, r)
+        ends.room[start, lane] = min(ends.room[start, lane], fleet.longest) + taken_in
+
+
+@helper
+def _enter(fleet: Fleet, road: Roadway, ends: Terminals, lane: int, k: int, dt: float) -> float:
+    """0 if a part of class `k` may start in `lane`, and else FAR."""
+    start, length = len(ends.feeds), fleet.length[k]
+    spacing = neighbour(fleet, rank_at(fleet, 0.0) + AHEAD, 0.0, lane, AHEAD)[1]
+    if min(ends.room[start, lane], spacing, road.stop[lane, k, X0]) < length:
+        return FAR
+    one_step = dt * _most_supply(fleet, road, lane, 0.0, 0.0)
+    ends.room[start, lane] = min(ends.room[start, lane] - length, one_step)
+    return 0.0
+
+
+@helper
+def _traffic_at(fleet: Fleet, lane: int, x: float) -> tuple[int, float]:
+    """The class and the occupancy of the part whose spacing takes in `x`."""
+    i = neighbour(fleet, rank_at(fleet, x), x, lane, BEHIND)[0]
+    return (0, 0.0) if i == NOBODY else (fleet.parts.vehicle[i], fleet.parts.r[i])
+
+
+@helper
+def _accrue_at_ramp(fleet: Fleet, road: Roadway, ends: Terminals, s: int, dt: float) -> None:
+    """A ramp gets what the road before it leaves of the supply after it, and at least its
+    priority's share of its own lanes' supply."""
+    before, end = ends.stretch[s, 0], ends.stretch[s, 1]
+    spare = own_supply = own_lanes = 0.0
+    for lane in range(ends.feeds.shape[1]):
+        r = _traffic_at(fleet, lane, end + _SETTLING * fleet.longest)[1]
+        after = _most_supply(fleet, road, lane, end, r) * road.kept[column_at(road, end)]
+        own_supply += ends.feeds[s, lane] * after
+        own_lanes += ends.feeds[s, lane]
+        k, r = _traffic_at(fleet, lane, before)
+        if ends.feeds[s, lane] or road.seeking[k] > 0:
+            spare += after * (1 - road.closed[lane, k, column_at(road, end + road.dx)])
+            spare -= demand((road.curves, lane, k, column_at(road, before)), r)
+    flow = max(spare, ends.priority[s] * own_supply) / own_lanes
+    for lane in range(ends.feeds.shape[1]):
+        ends.room[s, lane] = min(ends.room[s, lane], 2 * fleet.longest) + dt * flow
+
+
+@helper
+def _merge(fleet: Fleet, road: Roadway, ends: Terminals, s: int, lane: int, k: int) -> float:
+    """The x of the widest gap beside ramp `s`, or FAR if the part must wait.
+
+    A gap in which it hinders nobody is always taken. A tighter one needs room.
+    """
+    low, high, length = ends.stretch[s, 0], ends.stretch[s, 1], fleet.length[k]
+    best, least, probe, last_open = low, FAR, high, -FAR
+    while probe >= low:
+        column, rank = column_at(road, probe), rank_at(fleet, probe)
+        to_stop = road.stop[lane, k, column] - probe
+        if road.closed[lane, k, column] or to_stop < length:
+            probe -= length
+            continue
+        last_open = max(last_open, probe)
+        ahead = min(neighbour(fleet, rank + AHEAD, probe, lane, AHEAD)[1], to_stop, fleet.sight)
+        follower, behind = neighbour(fleet, rank, probe, lane, BEHIND)
+        its_length = 0.0 if follower == NOBODY else fleet.length[fleet.parts.vehicle[follower]]
+        behind = min(behind, fleet.sight)
+        # Both then see the same occupancy, if that place is beside the ramp.
+        x = probe + ahead - (ahead + behind) * length / (length + its_length)
+        x = min(max(x, low), high)
+        r = max(length / max(probe + ahead - x, TINY), its_length / max(x - probe + behind, TINY))
+        if r < least and not road.closed[lane, k, column_at(road, x)]:
+            best, least = x, r
+        probe -= behind + 1e-6
+    has_room = ends.room[s, lane] >= length
+    if least < (1.0 if has_room else critical((road.curves, lane, k, column_at(road, best)))):
+        ends.room[s, lane] = max(ends.room[s, lane] - length, 0.0)
+        return best
+    if has_room and last_open >= low:
+        x = max(last_open - length, low)
+        ask_for_room(fleet, rank_at(fleet, x), x, lane, NOBODY)
+    return FAR

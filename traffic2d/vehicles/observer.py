@@ -1,0 +1,84 @@
+"""The fleet seen as a density, so that the density solver's own gauges and queues measure it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from traffic2d.arrays import Floats
+from traffic2d.model.bottlenecks import drops
+from traffic2d.model.conditions import Conditions
+from traffic2d.model.road import Grid
+from traffic2d.solver.gauge import Gauge
+from traffic2d.solver.jit import kernel
+from traffic2d.solver.layout import HALO, X0, Y0, Cells, Curves, columns
+from traffic2d.solver.ledger import Ledger
+from traffic2d.solver.queues import Queues, find_queues, survey
+from traffic2d.solver.readings import Readings, Watch, take_readings
+from traffic2d.solver.schedule import Timetable
+from traffic2d.solver.setup import Boundary
+from traffic2d.solver.system import Builder
+from traffic2d.vehicles.fleet import Fleet
+from traffic2d.vehicles.roadway import Roadway
+from traffic2d.vehicles.spreading import spread
+
+_DROP_REACH = 300.0
+"""Metres beyond a queue in which its capacity drop holds: it takes some spacings to have effect."""
+
+
+class Observer:
+    """`road` has one row of cells to a lane. `kept` is what the queues leave of its capacity."""
+
+    def __init__(self, road: Conditions, boundary: Boundary, gauges: Mapping[str, Gauge]) -> None:
+        grid, classes, controls = road.grid, len(road.model.classes), road.controls
+        self._grid, self._boundary = grid, boundary
+        ways = len(controls.sources), len(controls.off_ramps)
+        self.ledger = Ledger(classes, grid.ny, grid.nx, grid.ny, *ways)
+        self.watch = Watch(gauges, self.ledger, grid, grid.row_lanes, np.ones((grid.ny, classes)))
+        self.kept = columns(grid.nx) + 1
+        self._density = columns(grid.nx, classes, grid.ny + 2 * HALO)
+
+    def turn_to(self, road: Conditions, timetable: Timetable) -> Curves:
+        """Observe `road` from here on. Returns its speed laws."""
+        first_order = replace(road, model=replace(road.model, relaxation_time=None))
+        band = np.pad(self._grid.row_lanes, HALO, constant_values=-1)
+        builder = Builder(first_order, "upwind", self._boundary, self.ledger)
+        self._system, self._drops = builder.system(self._density, band, timetable), drops(road)
+        return self._system.along.curves
+
+    def density(self, fleet: Fleet, road: Roadway, grid: Grid) -> Floats:
+        """(classes, ny, nx) on `grid`, which may have other rows."""
+        self._spread(fleet, road)
+        return grid.lane_shares.T @ self._density[:, Y0:-HALO, X0 : X0 + grid.nx]
+
+    def look(self, fleet: Fleet, road: Roadway, time: float) -> None:
+        """Find the queues, and read the gauges that are due at `time`."""
+        self._spread(fleet, road)
+        first, end = (int(self.watch.times.searchsorted(time, side)) for side in ("left", "right"))
+        cells, queues, area = self._system.cells, self._system.queues, float(self._grid.cell_area)
+        _look(cells, queues, self.kept, area, time, self.watch.readings, first, end)
+        if self._drops.any():
+            kept, reach = self.kept[X0 : X0 + self._grid.nx], round(_DROP_REACH / self._grid.dx)
+            behind = sliding_window_view(np.pad(kept, (reach, 0), constant_values=1), reach + 1)
+            kept[:] = np.maximum(behind.min(axis=1), 1 - self._drops)
+
+    def _spread(self, fleet: Fleet, road: Roadway) -> None:
+        self._density[...] = 0
+        spread(fleet, road, self._density, self._grid.cell_area, np.empty((2, self._grid.ny)))
+
+
+@kernel
+def _look(
+    cells: Cells,
+    queues: Queues,
+    kept: Floats,
+    area: float,
+    time: float,
+    readings: Readings,
+    first: int,
+    end: int,
+) -> None:
+    find_queues(cells, queues, kept)
+    survey(cells, queues, area, time)
+    take_readings(readings, first, end)
