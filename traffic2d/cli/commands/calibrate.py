@@ -3,9 +3,22 @@
 from pathlib import Path
 from typing import Annotated, Any
 
+from typer import Option
+
 from traffic2d.cli.console import Console
-from traffic2d.cli.options import Config, Json, NoPlots, Out, Quiet, text_option
-from traffic2d.cli.recording_options import with_recording_options
+from traffic2d.cli.detector_options import settings_for_data, with_data_options
+from traffic2d.cli.options import (
+    Config,
+    Json,
+    NoPlots,
+    Out,
+    Quiet,
+    Scheduler,
+    Timeout,
+    Workers,
+    text_option,
+)
+from traffic2d.errors import InputError
 
 Speeds = Annotated[
     str | None,
@@ -13,14 +26,16 @@ Speeds = Annotated[
 ]
 
 
-@with_recording_options
+@with_data_options
 def command(
     recording: dict[str, Any],
     speeds: Speeds = None,
     speed_law: Annotated[
         str | None,
         text_option(
-            "NAME", "greenshields (the paper's), or triangular for queues.", "greenshields"
+            "NAME",
+            "greenshields (the paper's), triangular for queues, or for detectors smulders.",
+            "greenshields; detectors: smulders",
         ),
     ] = None,
     jam_density: Annotated[
@@ -36,7 +51,12 @@ def command(
         text_option("CLASS=N,...", "Sizes in cars.", "truck=2, others 1; all 1 if shared"),
     ] = None,
     interval: Annotated[
-        str | None, text_option("S", "Time between looks at the road, in s.", "1")
+        str | None,
+        text_option(
+            "S",
+            "Time between looks at the road, in s. Detectors: their interval.",
+            "1; detectors: found from the times",
+        ),
     ] = None,
     aggregate: Annotated[
         str | None,
@@ -47,6 +67,21 @@ def command(
     cell_length: Annotated[
         str | None, text_option("M", "Length of the triangular fit's cells, in m.", "100")
     ] = None,
+    second_order: Annotated[
+        bool,
+        Option("--second-order", help="Detectors: also fit relaxation_time and anticipation."),
+    ] = False,
+    dx: Annotated[
+        str | None, text_option("M", "Detectors: cell length in m.", "by their spacing, to 300")
+    ] = None,
+    runs: Annotated[
+        str | None,
+        text_option("N", "Detectors: trial runs of the search; 0 for none.", "by the job's size"),
+    ] = None,
+    seed: Annotated[str | None, text_option("N", "Detectors: seed of the search.", "0")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    timeout: Timeout = "30",
     config: Config = None,
     out: Out = None,
     no_plots: NoPlots = False,
@@ -55,27 +90,54 @@ def command(
 ) -> None:
     """Fit the model to a recording, and write it as model.toml.
 
+    Given detector data, also write scenario.toml: the corridor with its ramps, bottlenecks and
+    incidents, ready for simulate.
+
     \b
     Example:
       traffic2d sample
       traffic2d calibrate --dataset sample.csv
+      traffic2d sample --detectors
+      traffic2d calibrate --dataset detectors.csv
     """
-    from traffic2d.studies.calibration.calibrate import calibrate, describe
     from traffic2d.studies.calibration.settings import CalibrateSettings
+    from traffic2d.studies.corridor.settings import CorridorSettings
 
     console = Console(quiet, json)
-    settings = CalibrateSettings.from_options(
+    settings = settings_for_data(
+        CalibrateSettings,
+        CorridorSettings,
         config,
-        **recording,
+        **recording,  # --interval is a detector flag too, so it comes in here
         speeds=speeds,
         speed_law=speed_law,
         jam_density=jam_density,
         pce=pce,
-        interval=interval,
         aggregate=aggregate,
         cell_length=cell_length,
+        second_order=second_order or None,
+        dx=dx,
+        runs=runs,
+        seed=seed,
     )
+    folder, plots = out or Path("results/calibrate"), not no_plots
     with console.progress("Calibrating") as progress:
-        folder = out or Path("results/calibrate")
-        result = calibrate(settings, folder, plots=not no_plots, progress=progress)
-    console.report(result, describe(result.summary))
+        if isinstance(settings, CorridorSettings):
+            from traffic2d.studies.corridor.report import describe
+            from traffic2d.studies.corridor.run import calibrate_corridor
+            from traffic2d.studies.workers import Placement
+
+            place = Placement.from_options(workers=workers, scheduler=scheduler, timeout=timeout)
+            result = calibrate_corridor(settings, folder, place, plots=plots, progress=progress)
+            lines = describe(result.summary)
+        elif workers or scheduler:
+            raise InputError(
+                f"{settings.dataset}: is not detector data, so it has no use for "
+                f"{'--workers' if workers else '--scheduler'}; leave that out"
+            )
+        else:
+            from traffic2d.studies.calibration import calibrate as of_recording
+
+            result = of_recording.calibrate(settings, folder, plots=plots, progress=progress)
+            lines = of_recording.describe(result.summary)
+    console.report(result, lines)

@@ -1,0 +1,125 @@
+"""What enters and leaves a corridor, from the counts alone.
+
+Two stations with no ramp between them still count a few per cent apart, and a model that trusts
+both fills or drains. So each stretch between ramps first gets one count that all its stations
+share, allowing for the vehicles that are stored between them. A ramp is the step from one such
+stretch to the next.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from traffic2d.arrays import Bools, Floats
+from traffic2d.detectors.data import DetectorData
+from traffic2d.detectors.gaps import DRIFT, gaps
+from traffic2d.studies.corridor.layout import Layout
+from traffic2d.studies.corridor.measured import Measured, filled, spells
+
+_DRIFT_SECONDS, _RAMP_SECONDS, _MIX_SECONDS = 1800.0, 180.0, 1800.0
+_LEAST_RAMP = 0.01
+"""Of the road's traffic. Less than this in one sense is noise on a ramp of the other."""
+_MOST_LEAVING = 0.95
+_BACKLOG, _BACKLOG_SECONDS = 0.1, 900.0
+"""Demand is this share above the count, for so long, once a queue passes the first station."""
+
+
+@dataclass(frozen=True)
+class Flows:
+    """In vehicles a second. Time is the last axis; ramps are by their gap."""
+
+    through: Floats
+    """(anchor, interval): the counts without their drift."""
+    entrance: Floats
+    """(class, interval)."""
+    joining: dict[int, Floats]
+    """(class, interval)."""
+    leaving: dict[int, Floats]
+    """The share that leaves."""
+    exit: Floats
+    """What passes the end while a queue stands there; otherwise NaN."""
+
+
+def ramp_gaps(data: DetectorData, layout: Layout) -> list[int]:
+    """The gaps with a ramp. Small steps that add up to more than any drift count as one too."""
+    found = gaps(data.at(layout.anchors))
+    steps = np.log([max(gap.ratio, 1e-3) for gap in found])
+    ramps = {n for n, gap in enumerate(found) if gap.ramp}
+    while True:
+        for first, end in pairwise([-1, *sorted(ramps), len(steps)]):
+            inner = steps[first + 1 : end]
+            if np.ptp(np.cumsum([0, *inner])) > 1.5 * DRIFT:
+                ramps.add(first + 1 + int(np.abs(inner).argmax()))
+                break
+        else:
+            return sorted(ramps)
+
+
+def read_flows(day: Measured, layout: Layout, ramps: list[int], inner_cause: Bools) -> Flows:
+    """`inner_cause` is when slow traffic at the last station comes from an incident before it."""
+    anchors = layout.anchors
+    counted, density = filled(day.flow)[anchors], filled(day.density)[anchors]
+    stored = np.diff(layout.x[anchors])[:, None] * (density[1:] + density[:-1]) / 2
+    storing = np.gradient(stored, day.interval, axis=1)
+    # What would pass each station if the road before it stored nobody.
+    unstored = counted + np.vstack([0 * storing[0], np.cumsum(storing, axis=0)])
+    through = counted.copy()
+    for first, end in pairwise([0, *(gap + 1 for gap in ramps), len(anchors)]):
+        own = day.smoothed(unstored[first:end], _DRIFT_SECONDS)
+        through[first:end] += np.median(own, axis=0) - own
+    through = np.maximum(through, 0)
+
+    by_class = np.array([filled(flow)[anchors] for flow in np.moveaxis(day.class_flow, 2, 0)])
+    joining, leaving = {}, {}
+    for gap in ramps:
+        net = day.smoothed(through[gap + 1] - through[gap] + storing[gap], _RAMP_SECONDS)
+        on, off = _on_and_off(net, _LEAST_RAMP * through[gap].sum())
+        if on.any():
+            gain = day.smoothed(by_class[:, gap + 1] - by_class[:, gap], _MIX_SECONDS)
+            usual = day.smoothed(by_class[:, gap + 1], _MIX_SECONDS)
+            joining[gap] = on * _shares(np.maximum(gain, 0) + _LEAST_RAMP * usual)
+        if off.any():
+            passing = day.smoothed(through[gap] - storing[gap] / 2, _RAMP_SECONDS)
+            leaving[gap] = np.minimum(off / np.maximum(passing, 1e-9), _MOST_LEAVING)
+
+    mix = _shares(day.smoothed(by_class[:, 0], _RAMP_SECONDS))
+    entrance = mix * _with_backlog(through[0], day)
+    blocked = _lasting(day.hindered[-1], day) & ~inner_cause
+    return Flows(through, entrance, joining, leaving, np.where(blocked, through[-1], np.nan))
+
+
+def _on_and_off(net: Floats, least: float) -> tuple[Floats, Floats]:
+    on, off = np.maximum(net, 0), np.maximum(-net, 0)
+    if min(on.sum(), off.sum()) > least:
+        return on, off
+    # What is dropped of the lesser is taken off the greater, so that the day's total holds.
+    total = net.sum()
+    return on * max(total, 0) / max(on.sum(), 1e-9), off * max(-total, 0) / max(off.sum(), 1e-9)
+
+
+def _shares(by_class: Floats) -> Floats:
+    weights = by_class + 1e-9 * (by_class.mean(axis=1, keepdims=True) + 1e-9)
+    return weights / weights.sum(axis=0)
+
+
+def _lasting(slow: Bools, day: Measured) -> Bools:
+    """Without lone slow minutes, and with the short breaks between waves."""
+    lasting = np.zeros_like(slow)
+    for spell in spells(slow, round(300 / day.interval)):
+        lasting[spell] = slow[spell].sum() * day.interval >= 180
+    return lasting
+
+
+def _with_backlog(flow: Floats, day: Measured) -> Floats:
+    """In a queue, the first station counts what the road takes, and more are waiting before it.
+
+    How many is not measured. Some are made to arrive early, so that the queue stays fed.
+    """
+    waiting = np.zeros(len(flow) + 1)
+    for spell in spells(_lasting(day.queued[0], day), round(900 / day.interval)):
+        since = day.interval * np.arange(spell.stop - spell.start + 1)
+        until = since[::-1] if spell.stop < len(flow) else np.inf
+        seconds = np.minimum(np.minimum(since, until), _BACKLOG_SECONDS)
+        waiting[spell.start : spell.stop + 1] = _BACKLOG * flow[spell].mean() * seconds
+    return np.maximum(flow + np.diff(waiting) / day.interval, 0)

@@ -1,0 +1,91 @@
+"""Where the stations, sections and ramps of a corridor lie on the solver's cells."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from traffic2d.arrays import Floats, Ints
+from traffic2d.detectors.data import DetectorData
+from traffic2d.solver.setup import CFL
+from traffic2d.units import HOUR
+
+_LEAD_IN = 2
+"""Cells before the first station, since the first of all is still being filled."""
+_LONGEST_CELL, _SHORTEST_SECTION, _FEWEST_CELLS = 300.0, 200.0, 20
+_BETWEEN_STOPS = 10.0
+"""Seconds. `simulate` stops this often to measure, so whole steps should just fill them."""
+_LANE_CAPACITY = 2200 / HOUR
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Each of the `anchors` has a section round it. Gap n is from anchor n to the next."""
+
+    names: list[str]
+    x: Floats
+    """Of each station, in the scenario."""
+    lanes: Ints
+    dx: float
+
+    @property
+    def length(self) -> float:
+        return math.ceil(self.x[-1] / self.dx) * self.dx
+
+    @cached_property
+    def faces(self) -> Ints:
+        return np.round(self.x / self.dx).astype(int)
+
+    @cached_property
+    def anchors(self) -> Ints:
+        """The stations that are far enough apart for a ramp to lie between; both ends are."""
+        least, chosen = max(2, round(_SHORTEST_SECTION / self.dx)), [0]
+        for n, face in enumerate(self.faces[:-1]):
+            if min(face - self.faces[chosen[-1]], self.faces[-1] - face) >= least:
+                chosen.append(n)
+        return np.array([*chosen, len(self.x) - 1])
+
+    @cached_property
+    def edges(self) -> Floats:
+        """Of the sections: the road's ends, and the middle of each gap."""
+        faces = self.faces[self.anchors]
+        return np.array([0, *((faces[:-1] + faces[1:]) // 2 * self.dx), self.length])
+
+    @cached_property
+    def section_of(self) -> Ints:
+        """By station: the section of the cell in which its density is measured."""
+        return np.searchsorted(self.edges, (self.faces - 0.5) * self.dx) - 1
+
+    @cached_property
+    def stretches(self) -> Floats:
+        """The metres of road that each station stands for."""
+        return np.diff([self.x[0], *(self.x[1:] + self.x[:-1]) / 2, self.x[-1]])
+
+    def ends_of(self, gap: int) -> list[str]:
+        return [self.names[n] for n in self.anchors[gap : gap + 2]]
+
+    def cell_in(self, gap: int) -> list[float]:
+        """The first cell past the middle of a gap, where ramps join and incidents stand."""
+        return [float(self.edges[gap + 1]), float(self.edges[gap + 1] + self.dx)]
+
+
+def lay_out(data: DetectorData, lanes: Ints, top_speed: float, dx: float | None) -> Layout:
+    if dx is None:
+        spacing = float(np.median(np.diff(np.unique(data.x))))
+        wanted = min(
+            _LONGEST_CELL, max(spacing, _SHORTEST_SECTION) / 2.5, data.x[-1] / _FEWEST_CELLS
+        )
+        reach = top_speed * _BETWEEN_STOPS / CFL["upwind"]
+        dx = float(math.ceil(reach / math.ceil(reach / wanted)))
+    return Layout(data.names, np.round(data.x + _LEAD_IN * dx, 1), lanes, dx)
+
+
+def count_lanes(data: DetectorData) -> Ints:
+    """By station. Where the data does not say, as many as the highest flows need."""
+    coarse = data.coarsened(900)
+    highest = np.nan_to_num(coarse.totals()[0]).max(axis=1) / coarse.interval
+    needed = np.maximum(np.ceil(highest / _LANE_CAPACITY), 1)
+    needed = np.maximum(needed, np.ceil(np.median(needed)))
+    given = np.array([len(station.lanes) for station in data.stations])
+    return np.where(given > 0, given, needed).astype(int)
