@@ -61,9 +61,10 @@ def _contours(
         observed="% Observed",
     )
     # The two postmiles differ only in a bracket, which is no part of a column's key.
-    columns |= {"x": at for at, name in enumerate(table.names) if "(abs)" in name.lower()}
-    if "x" not in columns:
+    absolute = [at for at, name in enumerate(table.names) if "(abs)" in name.lower()]
+    if not absolute:
         raise InputError(f"{table.source.name}: lacks the column Postmile (Abs); export it again")
+    columns["x"] = absolute[0]
     rows = Cells(table, report, options.decimal).read(columns)
     time, clock = read_times(rows, "id_time", table, options.date_order, "mdy")
     if clock == "clock" and (day := parse_moment(about.get("start date", ""), "mdy")):
