@@ -1,4 +1,4 @@
-"""The four-quadrant problems: our schemes beside NumPy, JAX and PyClaw, on one core."""
+"""A smooth field and the four-quadrant problems: our schemes beside NumPy, JAX and PyClaw, on one core."""
 
 import os
 import subprocess
@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 import traffic2d as t2d
-from benchmarks.peer import quadrants
-from benchmarks.scaling import stepping
+from benchmarks.peer import quadrants, smooth_field
 from benchmarks.timing import one_core, report, take_turns
 
 CASES = {1: [1.0, 0.5, 0.25, 0.75], 2: [0.25, 0.5, 1.0, 0.75]}
+SMOOTH = 0  # in place of a case
 CELLS = 500
 SHARED = t2d.Model(tuple(t2d.VehicleClass(name, -1.0, -1.0) for name in ("car", "truck")), 1.0)
 MIX = np.array([2 / 3, 1 / 3])
@@ -32,45 +32,46 @@ def solve(who: str, case: int, cells: int, peers: Path | None, out: Path) -> Out
     """`who` is one of our schemes, or a peer."""
     grid = t2d.Grid(t2d.Road(10, 10, origin=(-5, -5)), cells, cells)
     if who in ("muscl", "upwind", "rusanov"):
-        start, edges = (
-            MIX[:, None, None] * quadrants(CASES[case], cells),
-            t2d.Boundary("open", "open"),
-        )
+        r = smooth_field(cells) if case == SMOOTH else quadrants(CASES[case], cells)
+        start, edges = MIX[:, None, None] * r, t2d.Boundary("open", "open")
         solver = t2d.Solver(SHARED, grid, start, scheme=who, boundary=edges, threads=1)
         solver.advance_to(1)
         r, steps, seconds = solver.density.sum(axis=0), solver.steps, solver.solve_seconds
     else:
         python = peers / "bin" / "python" if peers and who != "NumPy" else sys.executable
-        arguments = who, str(cells), ",".join(map(str, CASES[case])), "peer.npz"
+        states = "smooth" if case == SMOOTH else ",".join(map(str, CASES[case]))
+        arguments = who, str(cells), states, "peer.npz"
         found = os.environ | {"PYTHONPATH": str(Path(__file__).parent.parent)}
         subprocess.run(
             [python, "-m", "benchmarks.peer", *arguments], cwd=out, env=found, check=True
         )
         with np.load(out / "peer.npz") as saved:
             r, steps, seconds = saved["r"], int(saved["steps"]), float(saved["seconds"])
+    rate = steps * cells**2 / seconds / 1e6
+    if case == SMOOTH:
+        return Outcome(np.nan, seconds, rate)
     exact = t2d.exact_averages(np.outer(CASES[case], MIX), (-1, -1), grid, 1).sum(axis=0)
-    return Outcome(abs(r - exact).sum() * grid.cell_area, seconds, steps * cells**2 / seconds / 1e6)
+    return Outcome(abs(r - exact).sum() * grid.cell_area, seconds, rate)
 
 
 def run(peers: Path | None, out: Path, rounds: int) -> None:
     go = partial(solve, peers=peers, out=out)
     with one_core():
-        names = ["rusanov", "NumPy", *(["JAX", "PyClaw-1"] if peers else [])]
-        runs = {who: lambda who=who: go(who, 2, CELLS).rate for who in names}
-        # The peers take as long on any data. We do not, so here is our worst case too.
-        rates = take_turns(runs | {"smooth": stepping(CELLS, CELLS, scheme="rusanov")}, rounds)
-        detail = ", ".join(f"{who} {np.median(rate):.3g}" for who, rate in rates.items())
-        report("`rusanov` against NumPy, case 2", rates["rusanov"] / rates["NumPy"], "≥ 15", detail)
-        report("The same on a smooth field", rates["smooth"] / rates["NumPy"])
+        names = ["muscl", "rusanov", "NumPy", *(["JAX", "PyClaw-2"] if peers else [])]
+        rates = take_turns(
+            {who: lambda who=who: go(who, SMOOTH, CELLS).rate for who in names}, rounds
+        )
+        for ours, peer, target in (
+            ("muscl", "PyClaw-2", "≥ 8"),
+            ("rusanov", "JAX", ""),
+            ("rusanov", "NumPy", ""),
+        ):
+            if peer in rates:
+                detail = f"{np.median(rates[ours]):.3g} and {np.median(rates[peer]):.3g} million"
+                what = f"Smooth field: cell-steps a second of `{ours}` over {peer}"
+                report(what, rates[ours] / rates[peer], target, detail)
         if not peers:
             return
-        best = np.maximum(rates["JAX"], rates["PyClaw-1"])
-        report(
-            "`rusanov` against the faster of JAX and PyClaw, case 2",
-            rates["rusanov"] / best,
-            "≥ 10",
-        )
-        report("The same on a smooth field", rates["smooth"] / best)
         for case in CASES:
             _equal_accuracy(go, case, rounds)
         _plot(go, out / "error_against_time.png")

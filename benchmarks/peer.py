@@ -2,6 +2,7 @@
 
     python -m benchmarks.peer PEER CELLS NE,NW,SW,SE OUT.npz
 
+In place of the four states, `smooth` gives a smooth field.
 The file gets the occupancy at t = 1, the steps, and the seconds of stepping alone.
 """
 
@@ -17,6 +18,12 @@ def quadrants(states: list[float], cells: int) -> np.ndarray:
     """(y, x): the states NE, NW, SW, SE on [−5, 5]²."""
     ne, nw, sw, se = states
     return np.kron([[sw, se], [nw, ne]], np.ones((cells // 2, cells // 2)))
+
+
+def smooth_field(cells: int) -> np.ndarray:
+    """No two neighbours are alike, and no shock forms by t = 1."""
+    x = (np.arange(cells) + 0.5) * 10 / cells
+    return 0.5 + 0.2 * np.sin(x)[None] * np.cos(1.3 * x)[:, None]
 
 
 def with_pyclaw(r: np.ndarray, order: int) -> tuple[np.ndarray, int, float]:
@@ -72,5 +79,9 @@ PEERS = {
 
 if __name__ == "__main__":
     peer, cells, states, out = sys.argv[1:]
-    r, steps, seconds = PEERS[peer](quadrants([float(s) for s in states.split(",")], int(cells)))
+    if states == "smooth":
+        start = smooth_field(int(cells))
+    else:
+        start = quadrants([float(s) for s in states.split(",")], int(cells))
+    r, steps, seconds = PEERS[peer](start)
     np.savez(out, r=r, steps=steps, seconds=seconds)

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from benchmarks import commands
 
-PARTS = ("memory", "start-up", "scaling", "peers", "hour")
+PARTS = ("memory", "start-up", "corridor", "scaling", "peers", "hour")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peers", type=Path, help="a venv with clawpack, jax and eclipse-sumo")
+    parser.add_argument("--peers", type=Path, help="a venv with clawpack, jax, uxsim and SUMO")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--out", type=Path, default=Path("results/bench"))
@@ -29,6 +29,8 @@ def main() -> None:
     if "start-up" in options.only:
         commands.start_up(out, rounds)
     # These load numba, which would add to the memory measured above.
+    if "corridor" in options.only:
+        importlib.import_module("benchmarks.corridor").run(peers, rounds)
     if "scaling" in options.only:
         importlib.import_module("benchmarks.scaling").run(2 * rounds)
     if "peers" in options.only:

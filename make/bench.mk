@@ -13,5 +13,5 @@ lane-drop: $(INSTALLED) | $(PEERS)/bin/sumo
 $(PEERS)/bin/sumo:
 	@command -v gfortran >/dev/null || { echo "Install gfortran first: Clawpack needs it."; exit 1; }
 	$(PYTHON) -m venv $(PEERS)
-	$(PEERS)/bin/pip install --quiet numpy jax clawpack==5.14.0
+	$(PEERS)/bin/pip install --quiet numpy jax clawpack==5.14.0 uxsim==1.15.1
 	$(PEERS)/bin/pip install --quiet eclipse-sumo==1.28.0

@@ -13,13 +13,8 @@ from traffic2d.solver.layout import (
     CARRIED,
     EXCESS,
     FLUX,
-    FULL,
     LAWFUL,
-    OCCUPANCY,
     PACK,
-    R_IN,
-    R_OUT,
-    SHARE,
     SPEED,
     Y0,
     Axis,
@@ -28,7 +23,7 @@ from traffic2d.solver.layout import (
 )
 from traffic2d.solver.packs import Pack, load, store, zeros
 from traffic2d.solver.structs import struct
-from traffic2d.solver.upwind import occupancy_of, sent, speed
+from traffic2d.solver.upwind import occupancy_of, speed
 
 EMPTY = 1e-12
 """A class with less occupancy than this has no speed of its own: it has the law's."""
@@ -45,7 +40,6 @@ class Inertia:
 
 
 relaxed = formula(second_order.relaxed)
-excess_flow = formula(second_order.excess_flow)
 
 
 @formula
@@ -65,7 +59,6 @@ def relax(cells: Cells, axis: Axis, inertia: Inertia, work: Floats, line: Line, 
     density, row, lane, alpha = cells.density, line.row, cells.lane[line.row], inertia.anticipation
     for i in range(line.first - PACK, line.end + PACK, PACK):
         r = occupancy_of(cells, row, i)
-        store(work, (OCCUPANCY, 0, 0, i), r)
         for k in range(len(density)):
             lawful = speed((axis.curves, lane, k, i), r)
             store(work, (LAWFUL, 0, k, i), lawful)
@@ -83,25 +76,6 @@ def relax(cells: Cells, axis: Axis, inertia: Inertia, work: Floats, line: Line, 
             u = if_present(cells.size[k] * own, u, lawful)
             store(work, (EXCESS, 0, k, i), u - lawful)
             store(work, (CARRIED, 0, k, i), u - alpha * lawful)
-
-
-@helper
-def add_excess_fluxes(cells: Cells, axis: Axis, work: Floats, line: Line) -> None:
-    row, lane, closed = line.row, cells.lane[line.row], cells.closed
-    for k in range(len(cells.size)):
-        heading = axis.heading[lane, k]
-        back = 1 if heading > 0 else 0
-        room_share = axis.forward_room if heading > 0 else 1.0 - axis.forward_room
-        for i in range(line.first, line.end, PACK):
-            giver, taker = i - back, i + back - 1
-            r_from, r_into = load(work, (R_OUT, 0, k, giver)), load(work, (R_IN, 0, k, taker))
-            excess, share = load(work, (EXCESS, 0, k, giver)), load(work, (SHARE, 0, k, giver))
-            more = excess_flow((axis.curves, lane, k, giver), excess, r_from, r_into)
-            flux = heading * load(work, (FLUX, 0, k, i)) + line.ratio * more * share
-            room = room_share * larger(FULL - load(work, (OCCUPANCY, 0, 0, taker)), 0.0)
-            flux = smaller(flux, smaller(room * share, load(cells.density, (k, row, giver))))
-            flux = sent(flux, load(closed, (lane, k, taker)) - load(closed, (lane, k, giver)))
-            store(work, (FLUX, 0, k, i), heading * flux)
 
 
 @helper

@@ -30,10 +30,10 @@ OPEN, WALL, PERIODIC = range(3)
 MUSCL, UPWIND, RUSANOV = range(3)
 
 # The work array is [kind, slot, class, column]. A sweep along y needs the line before too, so it
-# takes the two slots in turn.
-WORK_KINDS = 12
-FACE, SHARE, OFFER, ACCEPT, FLUX = range(5)
-R_OUT, R_IN, OCCUPANCY, LAWFUL, SPEED, EXCESS, CARRIED = range(5, WORK_KINDS)  # for second order
+# takes slots 0 and 1 in turn. The faces of traffic that heads backwards are in slots 2 and 3.
+WORK_KINDS, SLOTS = 10, 4
+OCCUPANCY, R_OUT, R_IN, FACE, PER_FACE, FLUX = range(6)
+LAWFUL, SPEED, EXCESS, CARRIED = range(6, WORK_KINDS)  # for second order
 
 
 def pack_end(nx: int) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 
 from traffic2d.arrays import Ints
 from traffic2d.model.road import Grid
-from traffic2d.solver.layout import HALO, PACK, START, WORK_KINDS, Y0, columns, pack_end
+from traffic2d.solver.layout import HALO, PACK, SLOTS, START, WORK_KINDS, Y0, columns, pack_end
 from traffic2d.solver.setup import usable_cores
 from traffic2d.solver.steps import Share
 
@@ -44,7 +44,7 @@ def shares(grid: Grid, classes: int, band: Ints, threads: int | None) -> list[Sh
         Share(
             n == 0,
             *cut,
-            work=columns(grid.nx, WORK_KINDS, 2, classes),
+            work=columns(grid.nx, WORK_KINDS, SLOTS, classes),
             seen=columns(0, classes, grid.ny + 2 * HALO),
         )
         for n, cut in enumerate(cuts)

@@ -2,11 +2,12 @@
 
 from traffic2d.arrays import Floats
 from traffic2d.solver.gates import Gates
-from traffic2d.solver.inertia import Inertia, add_excess_fluxes, carry_along, relax
+from traffic2d.solver.inertia import Inertia, carry_along, relax
 from traffic2d.solver.jit import helper, inlined
 from traffic2d.solver.layout import (
     FLUX,
     HALO,
+    MUSCL,
     OPEN,
     PACK,
     PERIODIC,
@@ -23,7 +24,7 @@ from traffic2d.solver.ledger import Tallies, count
 from traffic2d.solver.packs import add, load, store
 from traffic2d.solver.rusanov import rusanov_fluxes
 from traffic2d.solver.stillness import moving_columns, moving_rows
-from traffic2d.solver.upwind import find_faces, upwind_fluxes
+from traffic2d.solver.upwind import flat_faces, predicted_faces, upwind_fluxes
 
 STRIP = 128 * PACK
 """Columns that are swept along y together, so that the rows in use stay in the cache."""
@@ -41,9 +42,14 @@ def find_fluxes(cells: Cells, axis: Axis, work: Floats, line: Line) -> None:
     if axis.scheme == RUSANOV:
         rusanov_fluxes(cells, axis, work, line)
         return
-    for way in range(-1 if axis.forward_room < 1 else 1, 2 if axis.forward_room > 0 else 0, 2):
-        find_faces(cells, axis, work, line, way)
-    upwind_fluxes(cells, axis, work, line)
+    for way in range(1 if axis.forward_room > 0 else -1, -2 if axis.forward_room < 1 else 0, -2):
+        row, first, end, dj, di, slot, before, ratio = line
+        own = Line(row, first, end, dj, di, slot + 1 - way, before + 1 - way, ratio)
+        if axis.scheme == MUSCL:
+            predicted_faces(cells, axis, work, own, way)
+        else:
+            flat_faces(cells, work, own)
+        upwind_fluxes(cells, axis, work, own, way)
 
 
 @helper
@@ -90,8 +96,6 @@ def sweep_x(
     if inertia is not None:
         relax(cells, axis, inertia, work, line, dt)
     find_fluxes(cells, axis, work, line)
-    if inertia is not None:
-        add_excess_fluxes(cells, axis, work, line)
     cross_ends(axis, gates, work, line, nx)
 
     band, area = tallies.band[row], tallies.area

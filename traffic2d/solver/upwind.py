@@ -8,24 +8,23 @@ holds, and all classes together send no more than the next cell has room for.
 """
 
 from traffic2d.arrays import Floats
+from traffic2d.model import second_order
 from traffic2d.model.pointwise import TINY, where
 from traffic2d.model.speed_laws import Curve
 from traffic2d.solver.formulas import formula, larger, smaller
 from traffic2d.solver.jit import helper, inlined
 from traffic2d.solver.layout import (
-    ACCEPT,
     EXCESS,
     FACE,
     FLUX,
     FULL,
     MUSCL,
     NEGLIGIBLE,
-    OFFER,
+    OCCUPANCY,
     PACK,
+    PER_FACE,
     R_IN,
     R_OUT,
-    SHARE,
-    START,
     Axis,
     Cells,
     Line,
@@ -54,14 +53,16 @@ def half_step(curve: Curve, density: Pack, rise: Pack, r: Pack, r_rise: Pack) ->
 
 
 @formula
-def demand_and_supply(curve: Curve, r: Pack, r_out: Pack, r_in: Pack) -> tuple[Pack, Pack]:
-    """Of a cell at r, whose faces are at `r_out` and `r_in`.
+def passing_flow(
+    giver: Curve, taker: Curve, r_giver: Pack, r_taker: Pack, r_from: Pack, r_into: Pack
+) -> Pack:
+    """The lesser of demand and supply, each under its own cell's law, at the face's two sides.
 
     A congested cell offers the capacity and a free one accepts it, whatever their slopes say.
     Otherwise the head of a queue at a merge sticks below capacity.
     """
-    demand = curve.demand(where(r > curve.critical, curve.critical, r_out))
-    return demand, curve.supply(where(r < curve.critical, curve.critical, r_in))
+    demand = giver.demand(where(r_giver > giver.critical, giver.critical, r_from))
+    return smaller(demand, taker.supply(where(r_taker < taker.critical, taker.critical, r_into)))
 
 
 @formula
@@ -75,6 +76,9 @@ def sent(flux: Pack, closing: Pack) -> Pack:
     return where(closing > 0.0, 0.0, where(flux < NEGLIGIBLE, 0.0, flux))
 
 
+excess_flow = formula(second_order.excess_flow)
+
+
 @inlined
 def occupancy_of(cells: Cells, row: int, i: int) -> Pack:
     r = zeros()
@@ -83,79 +87,87 @@ def occupancy_of(cells: Cells, row: int, i: int) -> Pack:
     return r
 
 
-@inlined
-def predict_faces(
-    cells: Cells, axis: Axis, work: Floats, line: Line, way: int, i: int, r: Pack
-) -> tuple[Pack, Pack, Pack]:
-    """Slopes, and from them the faces half a step ahead (MUSCL–Hancock).
-
-    Each class's density on the face ahead goes to FACE. Returns the occupancy that these add up to,
-    and the occupancy's own values on the faces ahead and behind.
-    """
-    density, size, curves, row = cells.density, cells.size, axis.curves, line.row
-    lane, dj, di, ratio = cells.lane[row], way * line.dj, way * line.di, way * line.ratio
-    smooth = load(axis.smooth, (lane, i))
-    r_behind = r_ahead = at_face = zeros()
-    for k in range(len(size)):
-        r_behind = r_behind + size[k] * load(density, (k, row - dj, i - di))
-        r_ahead = r_ahead + size[k] * load(density, (k, row + dj, i + di))
-    r_rise = rise_to_face(r_behind, r, r_ahead, smooth)
-    # The classes' limited slopes need not add up to that of r. So r's own slope is carried at the
-    # fastest class's speed, and each class adds only what its own speed makes different.
-    carried = axis.heading[lane, axis.lead] * ratio * speed((curves, lane, axis.lead, i), r)
-    r_later = r - carried * r_rise
-    for k in range(len(size)):
-        own, behind = load(density, (k, row, i)), load(density, (k, row - dj, i - di))
-        rise = rise_to_face(behind, own, load(density, (k, row + dj, i + di)), smooth)
-        change = half_step((curves, lane, k, i), own, rise, r, r_rise)
-        if axis.second_order:
-            change = change + load(work, (EXCESS, 0, k, i)) * rise
-        change = change * (-axis.heading[lane, k] * ratio)
-        face = larger(own + change + rise, 0.0)
-        r_later = r_later + size[k] * (change + carried * rise)
-        at_face = at_face + size[k] * face
-        store(work, (FACE, 0, k, START), face)
-    return at_face, larger(r_later + r_rise, 0.0), smaller(r_later - r_rise, 1.0)
-
-
 @helper
-def find_faces(cells: Cells, axis: Axis, work: Floats, line: Line, way: int) -> None:
-    """What each cell offers and accepts of the classes whose heading is `way`."""
-    density, size, row, slot, ratio = cells.density, cells.size, line.row, line.slot, line.ratio
-    lane, room_share = cells.lane[row], axis.forward_room if way > 0 else 1.0 - axis.forward_room
+def flat_faces(cells: Cells, work: Floats, line: Line) -> None:
+    """First order: both faces of a cell have the cell's own state."""
+    density, size, row, slot = cells.density, cells.size, line.row, line.slot
     for i in range(line.first, line.end, PACK):
-        r_out = r_in = at_face = r = occupancy_of(cells, row, i)
-        if axis.scheme == MUSCL:
-            at_face, r_out, r_in = predict_faces(cells, axis, work, line, way, i, r)
-        per_face, room = 1.0 / larger(at_face, TINY), room_share * larger(FULL - r, 0.0)
+        r = zeros()
         for k in range(len(size)):
-            if way * axis.heading[lane, k] > 0:
-                curve, own = (axis.curves, lane, k, i), load(density, (k, row, i))
-                demand, supply = demand_and_supply(curve, r, r_out, r_in)
-                if axis.drops:
-                    demand = smaller(demand, capacity(curve, load(axis.kept, (i,))))
-                face = load(work, (FACE, 0, k, START)) if axis.scheme == MUSCL else own
-                share = face * per_face
-                store(work, (SHARE, slot, k, i), share)
-                store(work, (OFFER, slot, k, i), smaller(ratio * demand * share, own))
-                store(work, (ACCEPT, slot, k, i), smaller(ratio * supply, room))
-                if axis.second_order:
-                    store(work, (R_OUT, slot, k, i), r_out)
-                    store(work, (R_IN, slot, k, i), r_in)
+            r = r + size[k] * load(density, (k, row, i))
+            store(work, (FACE, slot, k, i), load(density, (k, row, i)))
+        store(work, (OCCUPANCY, slot, 0, i), r)
+        store(work, (PER_FACE, slot, 0, i), 1.0 / larger(r, TINY))
 
 
 @helper
-def upwind_fluxes(cells: Cells, axis: Axis, work: Floats, line: Line) -> None:
-    """The density that each class carries over the low face of each cell of `line`."""
-    closed, lane = cells.closed, cells.lane[line.row]
-    low, high = (line.before, cells.lane[line.row - line.dj], line.di), (line.slot, lane, 0)
-    for k in range(len(cells.size)):
-        heading = axis.heading[lane, k]
-        gives, giver_lane, giver_back = low if heading > 0 else high
-        takes, taker_lane, taker_back = high if heading > 0 else low
-        for i in range(line.first, line.end, PACK):
-            giver, taker = i - giver_back, i - taker_back
-            accepted = load(work, (ACCEPT, takes, k, taker)) * load(work, (SHARE, gives, k, giver))
-            flux = smaller(load(work, (OFFER, gives, k, giver)), accepted)
-            closing = load(closed, (taker_lane, k, taker)) - load(closed, (giver_lane, k, giver))
-            store(work, (FLUX, line.slot, k, i), heading * sent(flux, closing))
+def predicted_faces(cells: Cells, axis: Axis, work: Floats, line: Line, way: int) -> None:
+    """Second order: slopes, and from them the faces half a step ahead (MUSCL–Hancock).
+
+    For traffic that heads `way`, R_OUT and R_IN are the occupancy on the faces that it leaves and
+    enters by. FACE is a class's density on the first, and PER_FACE turns that into its share.
+    """
+    density, size, curves, heading = cells.density, cells.size, axis.curves, axis.heading
+    row, slot, lane, lead = line.row, line.slot, cells.lane[line.row], axis.lead
+    dj, di, ratio, has_excess = way * line.dj, way * line.di, way * line.ratio, axis.second_order
+    lead_step, smoothness = heading[lane, lead] * ratio, axis.smooth
+    for i in range(line.first, line.end, PACK):
+        r = r_behind = r_ahead = at_face = zeros()
+        for k in range(len(size)):
+            r = r + size[k] * load(density, (k, row, i))
+            r_behind = r_behind + size[k] * load(density, (k, row - dj, i - di))
+            r_ahead = r_ahead + size[k] * load(density, (k, row + dj, i + di))
+        smooth = load(smoothness, (lane, i))
+        r_rise = rise_to_face(r_behind, r, r_ahead, smooth)
+        # The classes' limited slopes need not add up to that of r. So r's own slope is carried at
+        # the fastest class's speed, and each class adds only what its own speed makes different.
+        carried = lead_step * speed((curves, lane, lead, i), r)
+        r_later = r - carried * r_rise
+        for k in range(len(size)):
+            own, behind = load(density, (k, row, i)), load(density, (k, row - dj, i - di))
+            rise = rise_to_face(behind, own, load(density, (k, row + dj, i + di)), smooth)
+            change = half_step((curves, lane, k, i), own, rise, r, r_rise)
+            if has_excess:
+                change = change + load(work, (EXCESS, 0, k, i)) * rise
+            change = change * (-heading[lane, k] * ratio)
+            face = larger(own + change + rise, 0.0)
+            r_later = r_later + size[k] * (change + carried * rise)
+            at_face = at_face + size[k] * face
+            store(work, (FACE, slot, k, i), face)
+        store(work, (OCCUPANCY, slot, 0, i), r)
+        store(work, (R_OUT, slot, 0, i), larger(r_later + r_rise, 0.0))
+        store(work, (R_IN, slot, 0, i), smaller(r_later - r_rise, 1.0))
+        store(work, (PER_FACE, slot, 0, i), 1.0 / larger(at_face, TINY))
+
+
+@helper
+def upwind_fluxes(cells: Cells, axis: Axis, work: Floats, line: Line, way: int) -> None:
+    """The density that the classes which head `way` carry over each cell's low face."""
+    density, closed, curves, ratio = cells.density, cells.closed, axis.curves, line.ratio
+    drops, kept, has_excess = axis.drops, axis.kept, axis.second_order
+    r_out, r_in = (R_OUT, R_IN) if axis.scheme == MUSCL else (OCCUPANCY, OCCUPANCY)
+    room_share = axis.forward_room if way > 0 else 1.0 - axis.forward_room
+    low, high = (line.before, line.row - line.dj, line.di), (line.slot, line.row, 0)
+    gives, giver_row, giver_back = low if way > 0 else high
+    takes, taker_row, taker_back = high if way > 0 else low
+    giver_lane, taker_lane = cells.lane[giver_row], cells.lane[taker_row]
+    for k in range(len(density)):
+        for i in range(line.first, line.end if way * axis.heading[giver_lane, k] > 0 else 0, PACK):
+            g, t = i - giver_back, i - taker_back
+            giver, taker = (curves, giver_lane, k, g), (curves, taker_lane, k, t)
+            r_giver, r_taker = (
+                load(work, (OCCUPANCY, gives, 0, g)),
+                load(work, (OCCUPANCY, takes, 0, t)),
+            )
+            r_from, r_into = load(work, (r_out, gives, 0, g)), load(work, (r_in, takes, 0, t))
+            flow = passing_flow(giver, taker, r_giver, r_taker, r_from, r_into)
+            if drops:
+                flow = smaller(flow, capacity(giver, load(kept, (g,))))
+            if has_excess:
+                flow = flow + excess_flow(giver, load(work, (EXCESS, 0, k, g)), r_from, r_into)
+
+            share = load(work, (FACE, gives, k, g)) * load(work, (PER_FACE, gives, 0, g))
+            flux = smaller(ratio * flow, room_share * larger(FULL - r_taker, 0.0)) * share
+            flux = smaller(flux, load(density, (k, giver_row, g)))
+            closing = load(closed, (taker_lane, k, t)) - load(closed, (giver_lane, k, g))
+            store(work, (FLUX, line.slot % 2, k, i), way * sent(flux, closing))

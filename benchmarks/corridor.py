@@ -1,0 +1,84 @@
+"""The corridor day against UXsim and a bare loop, and what more road and more physics cost."""
+
+import subprocess
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+
+import traffic2d as t2d
+from benchmarks import corridor_day
+from benchmarks.timing import one_core, report, take_turns
+from traffic2d.studies.simulation import summarise
+
+SECOND_ORDER = {"relaxation_time": 10, "anticipation": 0.8}
+
+
+def day(scheme: str, model: dict[str, Any] | None = None, **options: Any) -> Callable[[], float]:
+    """Seconds from the parsed scenario to its summary, with every measure of a road study."""
+    table = corridor_day.scenario(scheme, **options)
+    table["model"] |= model or {}
+    scenario = t2d.Scenario.parse(table, "corridor")
+    summarise(scenario)  # so that no timed run compiles
+
+    def seconds() -> float:
+        began = time.perf_counter()
+        summarise(scenario)
+        return time.perf_counter() - began
+
+    return seconds
+
+
+def uxsim(peers: Path) -> float:
+    command = [peers / "bin" / "python", "-m", "benchmarks.corridor_day"]
+    return float(subprocess.check_output(command, cwd=Path(__file__).parent.parent))
+
+
+@numba.njit(fastmath=True)
+def _bare_steps(r: np.ndarray, flux: np.ndarray, steps: int) -> None:
+    """The cell transmission model, with no classes, lanes, ramps or measures."""
+    for _ in range(steps):
+        for i in range(len(r) - 1):
+            flux[i + 1] = min(0.83 * r[i], 0.125 * (1 - r[i + 1]), 0.108)
+        for i in range(len(r)):
+            r[i] += flux[i] - flux[i + 1]
+
+
+def bare_loop() -> float:
+    """As many cells, counting each class, and as many steps."""
+    r, flux = np.full(2 * 4 * 200, 0.1), np.full(2 * 4 * 200 + 1, 0.083)
+    _bare_steps(r, flux, 1)
+    began = time.perf_counter()
+    _bare_steps(r, flux, 34_560)
+    return time.perf_counter() - began
+
+
+def run(peers: Path | None, rounds: int) -> None:
+    with one_core():
+        runs = {"bare loop": bare_loop} | ({"UXsim": lambda: uxsim(peers)} if peers else {})
+        for scheme in ("upwind", "muscl"):
+            runs |= {
+                scheme: day(scheme),
+                f"{scheme}, preset": day(scheme, preset=True),
+                f"{scheme}, second order": day(scheme, SECOND_ORDER),
+            }
+        runs["muscl, 200 km"] = day("muscl", length=10 * corridor_day.LENGTH)
+        seconds = take_turns(runs, rounds)
+
+    for ours, other, target in (
+        ("upwind", "UXsim", "≤ 1"),
+        ("muscl", "UXsim", "≤ 2"),
+        ("upwind", "bare loop", ""),
+        ("upwind, preset", "upwind", "≤ 2"),
+        ("muscl, preset", "muscl", "≤ 2"),
+        ("upwind, second order", "upwind", "≤ 2.5"),
+        ("muscl, second order", "muscl", "≤ 2.5"),
+        ("muscl, 200 km", "muscl", "≤ 11"),
+    ):
+        if other in seconds:
+            detail = f"{np.median(seconds[ours]):.3f} s and {np.median(seconds[other]):.3f} s"
+            ratios = seconds[ours] / seconds[other]
+            report(f"Corridor day: time of {ours} over {other}", ratios, target, detail)
