@@ -23,6 +23,8 @@ def percent(share: float) -> str:
 def road_and_grid(summary: Summary, show: Display) -> str:
     end, (nx, ny) = summary["end"], summary["cells"]
     span = f"{duration(end)} from {show.clock}" if show.clock else show.time(end)
+    if summary["kind"] == "vehicles":  # which no scheme steps
+        return f"{span}, measured on {nx} × {ny} cells"
     return f"{span} on {nx} × {ny} cells with {summary['scheme']}"
 
 
