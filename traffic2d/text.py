@@ -28,6 +28,16 @@ def detect_encoding(head: bytes) -> str:
     return "utf-8"
 
 
+def text_encoding(name: str) -> str:
+    """Python's name for the encoding `name`. Raises ValueError."""
+    try:
+        "a".encode(name)  # unlike a look-up, this refuses codecs such as zip
+    except (LookupError, ValueError):
+        known = "cp1250, cp1251, cp1252, shift_jis, gbk, big5 or euc-kr"
+        raise ValueError(f"'{name}' is not an encoding of text; use one such as {known}") from None
+    return codecs.lookup(name).name
+
+
 def csv_cell(text: str) -> str:
     """`text` with an apostrophe in front if a spreadsheet would take it for a formula."""
     formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))

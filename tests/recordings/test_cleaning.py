@@ -24,11 +24,11 @@ def test_one_contradiction_is_a_warning_and_many_a_refusal(tmp_path):
     recording = read(saved(tmp_path, SMALL + "a,2,1200,1.7,car\n"))
     assert_is_small(recording)
     assert "lines 4 and 8" in recording.report["warnings"][0]
-    runs = [traffic(5).with_columns(pl.col("x") + 9 * run, run=run) for run in (1, 2)]
+    runs = [traffic(5).with_columns(pl.col("x") + 9 * run, take=run) for run in (1, 2)]
     path = saved(tmp_path, pl.concat(runs))
     with pytest.raises(InputError, match="--columns site=NAME"):
         read(path)
-    assert read(path, columns="site=run", site=2).x[0] == 18
+    assert read(path, columns="site=take", site=2).x[0] == 18
 
 
 def test_gaps_and_reused_ids(tmp_path):
@@ -111,7 +111,7 @@ def test_periods_and_directions_are_never_mixed(tmp_path, caplog):
         ({"y_range": "20,30"}, "y = 1.70 to 5.25"),
         ({"y_range": "0,2 km"}, "1 to 300 m apart"),
         ({"units": "x=s"}, "unit of time"),
-        ({"columns": "speed=v"}, "unknown key 'speed'"),
+        ({"columns": "colour=c"}, "unknown key 'colour'"),
         ({"columns": "id"}, "NAME=VALUE"),
         ({"format": "ngsim"}, "lacks the columns of NGSIM"),
     ],

@@ -75,11 +75,6 @@ def test_not_every_table_of_18_columns_is_ngsim(tmp_path):
         read(saved(tmp_path, ("1.5," * 17 + "1.5\n") * 3))
 
 
-def test_a_table_option_is_not_ignored_on_a_known_format(tmp_path):
-    with pytest.raises(InputError, match=r"NGSIM.*--units"):
-        read(saved(tmp_path, ngsim()), units="x=m")
-
-
 @pytest.fixture
 def highd(tmp_path):
     """The lower lanes hold the truth; the upper ones hold its first 20 vehicles."""

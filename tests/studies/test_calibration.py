@@ -100,6 +100,18 @@ def test_newells_queues_give_their_triangle_back(free, wave, spacing):
     )
 
 
+def test_the_highest_flow_seen_is_only_a_lower_bound():
+    slow, fast = queues(wave=3.0), streams({"car": (48, 28, 0, 2)}, Road(2000, 3.75, 1), 400)
+    tracks = [
+        ("car", part.t[part.track == n] + shift, part.x[part.track == n], 2)
+        for part, shift in ((slow, 0), (fast, 901))
+        for n in range(len(part.track_class))
+    ]
+    capacity = fit_model(recording(tracks, slow.road, (0, 1300)), TRIANGULAR).branch.capacity
+    assert (capacity.source, capacity.interval) == ("lower bound", None)
+    assert capacity.value == pytest.approx(48 / 2000 * 28, rel=0.01)
+
+
 def test_a_given_jam_density_is_held():
     fit = fit_model(queues(), FitOptions(speed_law="triangular", jam_density=1 / 7))
     assert (fit.jam_density.source, fit.jam_density.value) == ("given", 1 / 7)

@@ -18,27 +18,41 @@ _FLAGS = {
         "Right and left road edge, in m, as the report gives them.",
         "found from the data",
     ),
-    "site": ("NAME", "Site or file to take, where there are several.", "the largest"),
+    "site": ("NAME", "Site, run or file to take, where there are several.", "the largest"),
     "period": ("N", "Recording period to take, counted from 1.", "the largest"),
     "direction": ("NAME", "Direction of travel: +x, -x, or north, south...", "the largest"),
-    "format": ("NAME", "table, ngsim, highd, dlr or sumo.", "found from the content"),
+    "format": (
+        "NAME",
+        "table, ngsim, highsim, highd, exid, interaction, tgsim, dlr, sumo or vissim.",
+        "found from the content",
+    ),
     "columns": (
         "ROLE=NAME,...",
-        "A table's columns for id, t, x, y, class, length and site, by name or number.",
-        "columns of those names",
+        "Columns for id, t, x, y, class, length, speed, lane and site, by name or number.",
+        "the format's",
     ),
-    "units": ("ROLE=UNIT,...", "A table's units, as in x=ft,y=ft,t=0.04s.", "m and s"),
+    "units": (
+        "ROLE=UNIT,...",
+        "Units of columns, as in x=ft,y=ft,t=0.04s.",
+        "the header's, or the format's",
+    ),
     "class_map": (
         "LABEL=CLASS,...",
         "Class of each vehicle label; * is every other label, and the class drop leaves it out.",
         "van=car,motorcycle=car,bus=truck",
     ),
-    "position": ("POINT", "Point of a vehicle that a table gives: centre, front, rear.", "centre"),
+    "position": ("POINT", "Point of a vehicle that x gives: centre, front, rear.", "the format's"),
     "lengths": ("LABEL=M,...", "Vehicle lengths in m, to find centres.", "found from the data"),
-    "y_axis": ("SIDE", "Side on which a table's y grows, facing +x: left or right.", "left"),
+    "y_axis": ("SIDE", "Side on which y grows, facing +x: left or right.", "the format's"),
     "frame": ("KIND", "road if x is along the road; world for a map.", "found from the data"),
     "decimal": ("MARK", "A table's decimal mark: point or comma.", "found from the data"),
     "max_gap": ("S", "Longest gap in a track to bridge, in s.", "2 s, or 3 sample intervals"),
+    "encoding": ("NAME", "Code page of the text, such as cp1251 or gbk.", "Unicode, else cp1252"),
+    "skip_checks": (
+        "NAME,...",
+        "Checks to overrule: speeds, lanes, lengths, overlap, runs, network or all.",
+        "none",
+    ),
 }
 
 

@@ -1,31 +1,22 @@
 """What a user can say about a recording. Everything has a default that is found from the data."""
 
-import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from traffic2d.errors import suggest
+from traffic2d.recordings.column_units import DEGREES, MEASURES, size_of_unit
 from traffic2d.settings import Count, LengthRange, PositiveLength, PositiveTime, Settings, TimeRange
-from traffic2d.units import to_si, unit_size
+from traffic2d.text import text_encoding
 
-Format = Literal["table", "ngsim", "highd", "dlr", "sumo"]
-ROLES = ("id", "t", "x", "y", "class", "length", "site")
+Format = Literal[
+    "table", "ngsim", "highsim", "highd", "exid", "interaction", "tgsim", "dlr", "sumo", "vissim"
+]
+Check = Literal["speeds", "lanes", "lengths", "overlap", "runs", "network", "all"]
+
+ROLES = ("id", "t", "x", "y", "class", "length", "speed", "lane", "site")
 """What a column of a table can be."""
-MEASURES = {"t": "time", "x": "length", "y": "length", "length": "length"}
-"""The roles that have a unit, and what it measures."""
-DEGREES = "deg"
-"""The unit of an x and a y that are longitude and latitude."""
-
-
-def size_of_unit(role: str, unit: str) -> float:
-    """The size in SI of a unit ("ft"), or of a multiple of one ("0.04 s" for frames at 25 Hz)."""
-    kind = MEASURES[role]
-    size = to_si(unit, kind) if re.match(r"\s*[-+.0-9]", unit) else unit_size(unit, kind)
-    if size <= 0:
-        raise ValueError(f"the unit of {role} must be positive, not {unit}")
-    return size
 
 
 def _as_text(value: Any) -> Any:
@@ -34,6 +25,10 @@ def _as_text(value: Any) -> Any:
 
 def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
+
+
+def _as_list(value: Any) -> Any:
+    return [_lower(part) for part in value.split(",")] if isinstance(value, str) else value
 
 
 def as_pairs(value: Any) -> Any:
@@ -76,7 +71,7 @@ _Names = Annotated[dict[str, _Text], BeforeValidator(as_pairs)]
 
 
 class RecordingOptions(Settings):
-    """Which part of a recording to take, and how to read a table that is in no known format."""
+    """Which part of a recording to take, and what the file does not say, or says wrongly."""
 
     x_range: LengthRange | None = None
     t_range: TimeRange | None = None
@@ -100,3 +95,9 @@ class RecordingOptions(Settings):
     """Whether x is already along the road, or x and y are map coordinates."""
     decimal: Literal["point", "comma"] | None = None
     max_gap: PositiveTime | None = None
+    encoding: Annotated[_Text, AfterValidator(text_encoding)] | None = None
+    skip_checks: Annotated[list[Check], BeforeValidator(_as_list)] | None = None
+
+    def checks(self, check: Check) -> bool:
+        """Whether the recording is to be held to `check`."""
+        return not {check, "all"} & set(self.skip_checks or ())

@@ -6,10 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from traffic2d.model.road import Road
-from traffic2d.recordings.files.sources import Dataset
-from traffic2d.recordings.formats import READERS
+from traffic2d.recordings.checks.overlap import without_overlap
+from traffic2d.recordings.checks.runs import runs_as_sites
+from traffic2d.recordings.checks.units import settle_units
+from traffic2d.recordings.files.decoding import EncodedDataset
 from traffic2d.recordings.formats.raw import RawRecording
 from traffic2d.recordings.formats.recognise import recognise
+from traffic2d.recordings.formats.series import read_files
 from traffic2d.recordings.geometry import coverage
 from traffic2d.recordings.geometry.edges import between_edges
 from traffic2d.recordings.geometry.frame import road_frame
@@ -17,7 +20,7 @@ from traffic2d.recordings.options import RecordingOptions
 from traffic2d.recordings.report import Report, plural, quoted
 from traffic2d.recordings.tracks import selection
 from traffic2d.recordings.tracks.classes import Classes
-from traffic2d.recordings.tracks.cleaning import build_tracks, complete_rows
+from traffic2d.recordings.tracks.cleaning import build_tracks, check_on_earth, complete_rows
 from traffic2d.recordings.tracks.tracks import Tracks
 from traffic2d.recordings.trajectories import Trajectories
 
@@ -28,13 +31,14 @@ def read_recording(path: str | Path, options: RecordingOptions | None = None) ->
     The format is found from the content. Raises InputError.
     """
     report = Report(str(path))
-    raw, options = _read_rows(Path(path), options or RecordingOptions(), report)
-    tracks = _one_recording(raw, options, report)
+    options = options or RecordingOptions()
+    raw = _read_rows(Path(path), options, report)
+    tracks = _one_period(raw, options, report)
     classes = Classes(tracks.labels, options.class_map or {}, raw.fallback_classes)
     tracks = classes.without_dropped(tracks, report)
     framed = road_frame(tracks, raw, options, report)
     tracks = classes.centred(framed.tracks, raw.position, options.lengths or {}, report)
-    framed = replace(framed, tracks=tracks)
+    framed = without_overlap(replace(framed, tracks=tracks), raw.lateral, options, report)
     tracks, lanes = between_edges(framed, options, report)
     x0, x1 = coverage.stretch(tracks, options.x_range, report)
     t0, t1 = coverage.period(tracks, (x0, x1), options.t_range, report)
@@ -57,32 +61,32 @@ def read_recording(path: str | Path, options: RecordingOptions | None = None) ->
     )
 
 
-def _read_rows(
-    path: Path, options: RecordingOptions, report: Report
-) -> tuple[RawRecording, RecordingOptions]:
-    with Dataset(path) as dataset:
-        format, table, options = recognise(dataset, options, report)
-        report.name = table.source.name
-        raw = READERS[format].read(table, options, report)
-    title = READERS[format].TITLE
-    report.lines.insert(0, f"Read {plural(len(raw.rows), 'row')} of {report.name} as {title}.")
-    report.facts |= {"file": report.name, "format": format, "rows": len(raw.rows)}
+def _read_rows(path: Path, options: RecordingOptions, report: Report) -> RawRecording:
+    """The complete rows of one site, in SI."""
+    with EncodedDataset(path, options.encoding) as dataset:
+        reading = read_files(recognise(dataset, options), options, report)
     if short := report.counts["short_rows"]:
         report.warn(f"{plural(short, 'row')} had too few cells; the last were taken as missing.")
-    return raw, options
-
-
-def _one_recording(raw: RawRecording, options: RecordingOptions, report: Report) -> Tracks:
-    """The clean tracks of one site and period, on a clock that starts at 0 if the file's is far."""
+    raw = reading.raw
     raw.rows = complete_rows(raw.rows, report)
-    raw.rows = selection.one_site(raw.rows, options, report)
+    runs_as_sites(raw, report)
+    raw.rows = selection.one_site(raw.rows, reading.site, reading.file, report)
+    settle_units(raw, options, report)
+    check_on_earth(raw.rows, report)
+    return raw
+
+
+def _one_period(raw: RawRecording, options: RecordingOptions, report: Report) -> Tracks:
+    """The clean tracks of one period, on a clock that starts at 0 if the file's is far."""
+    if "frame" in raw.rows.columns:
+        raw.rows = selection.with_periods(raw.rows)
     marked = "period" in raw.rows.columns
     if marked:
         raw.rows = selection.one_marked_period(raw.rows, options, report)
     tracks = build_tracks(raw.rows, options.max_gap, report)
     if not marked:
         tracks = selection.one_unbroken_period(tracks, options, report)
-    start = float(tracks.t.min())
+    start = float(tracks.t.min()) if raw.start is None else raw.start
     if start and (raw.clock or start > selection.EPOCH_SECONDS):
         report.facts["time_origin"] = start
         report.say(f"Time counts from the first sample, the file's {selection.moment(start)}.")

@@ -34,14 +34,34 @@ class Report:
     warnings: list[str] = field(default_factory=list)
     facts: dict[str, Any] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(_REPAIRS, 0))
+    quiet: bool = False
+    """Whether warnings are held back, as for a reading that may be given up."""
 
     def say(self, line: str) -> None:
         if line not in self.lines:
             self.lines.append(line)
 
+    def assume(self, line: str, doubtful: bool = False) -> None:
+        """State something that the file does not, and that changes a number."""
+        assumptions = self.facts.setdefault("assumptions", [])
+        if line not in assumptions:
+            assumptions.append(line)
+            (self.warn if doubtful else self.say)(line)
+
     def warn(self, line: str) -> None:
-        self.warnings.append(line)
-        log.warning("%s", line)
+        if line not in self.warnings:
+            self.warnings.append(line)
+            if not self.quiet:
+                log.warning("%s", line)
+
+    def adopt(self, other: "Report") -> None:
+        """Take over all that `other` has to say."""
+        self.lines += other.lines
+        self.facts |= other.facts
+        for line in other.warnings:
+            self.warn(line)
+        for key, number in other.counts.items():
+            self.count(key, number)
 
     def count(self, key: str, number: Any) -> None:
         self.counts[key] = self.counts.get(key, 0) + int(number)

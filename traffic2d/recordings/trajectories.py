@@ -8,6 +8,7 @@ import numpy as np
 
 from traffic2d.arrays import Floats, Ints
 from traffic2d.model.road import Road
+from traffic2d.recordings.tracks.tracks import Tracks
 
 _ROUNDING = 1e-9
 """A time or place this near an end, in s or m, is on it: 3 × 0.1 must not miss 0.3."""
@@ -57,17 +58,7 @@ class Trajectories:
 
     def positions(self, t: float) -> tuple[Ints, Floats, Floats]:
         """The tracks that are alive at `t`, on the stretch or not, and their interpolated x, y."""
-        first, last = self.lifetimes
-        tracks = np.flatnonzero((first <= t + _ROUNDING) & (last >= t - _ROUNDING))
-        before, after = self.starts[tracks], self.starts[tracks + 1] - 1
-        # One bisection for all tracks at once, down to the two samples around t.
-        for _ in range(int(np.max(after - before, initial=0)).bit_length()):
-            middle = (before + after) // 2
-            passed = (self.t[middle] <= t) | (middle == before)
-            before, after = np.where(passed, middle, before), np.where(passed, after, middle)
-        share = _share(t, self.t[before], self.t[after])
-        x, y = (_between(values, before, after, share) for values in (self.x, self.y))
-        return tracks, x, y
+        return positions_at(self, t)
 
     def velocities(self) -> tuple[Floats, Floats]:
         """Each track's vx and vy, by least squares over its samples in the stretch and period.
@@ -100,6 +91,20 @@ class Trajectories:
         share = _share(x, self.x[before], self.x[after])
         t, y = (_between(values, before, after, share) for values in (self.t, self.y))
         return tracks, t, y
+
+
+def positions_at(samples: Trajectories | Tracks, t: float) -> tuple[Ints, Floats, Floats]:
+    first, last = samples.t[samples.starts[:-1]], samples.t[samples.starts[1:] - 1]
+    tracks = np.flatnonzero((first <= t + _ROUNDING) & (last >= t - _ROUNDING))
+    before, after = samples.starts[tracks], samples.starts[tracks + 1] - 1
+    # One bisection for all tracks at once, down to the two samples around t.
+    for _ in range(int(np.max(after - before, initial=0)).bit_length()):
+        middle = (before + after) // 2
+        passed = (samples.t[middle] <= t) | (middle == before)
+        before, after = np.where(passed, middle, before), np.where(passed, after, middle)
+    share = _share(t, samples.t[before], samples.t[after])
+    x, y = (_between(values, before, after, share) for values in (samples.x, samples.y))
+    return tracks, x, y
 
 
 def _share(value: float, low: Floats, high: Floats) -> Floats:

@@ -1,18 +1,20 @@
 """Cells to numbers, times and labels. A cell is read rightly, is missing, or is refused."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import UTC, datetime
+from itertools import islice
 from typing import NoReturn
 
 import polars as pl
 
 from traffic2d.errors import InputError
 from traffic2d.limits import ROWS
+from traffic2d.recordings.files.forking import claim_polars
 from traffic2d.recordings.files.table import LINE, Table
 from traffic2d.recordings.report import Report, quoted
 
-WORDS = ("id", "label", "site", "lane", "edge", "markings")
+WORDS = ("id", "label", "site", "lane", "edge", "markings", "run", "point")
 """Roles that start with one of these are text. The rest are numbers, or for "t" clock times."""
 
 _MISSING = ["", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "-", "?", "\\n"]
@@ -33,12 +35,22 @@ class Cells:
     def __init__(self, table: Table, report: Report, decimal: str | None = None) -> None:
         self.table, self.report, self.decimal = table, report, decimal
         self.clock: bool | None = None
+        claim_polars()
 
-    def read(self, columns: Mapping[str, int]) -> pl.DataFrame:
-        """The columns by role, and `LINE`. A missing value is null."""
-        self.columns = columns
+    def read(
+        self,
+        columns: Mapping[str, int],
+        loose: Collection[str] = (),
+        blocks_read: int | None = None,
+    ) -> pl.DataFrame:
+        """The columns by role, and `LINE`. A missing value is null.
+
+        The roles in `loose` are numbers that only serve as a check, so any other text in them
+        counts as missing. `blocks_read` limits the reading to the start of the file.
+        """
+        self.columns, self.loose = columns, [role for role in columns if role in loose]
         blocks, rows = [], 0
-        for block in self.table.blocks(columns, self.report):
+        for block in islice(self.table.blocks(columns, self.report), blocks_read):
             rows += len(block)
             ROWS.check(rows, self.table.source.name, "Give a smaller part of the recording")
             if len(block):
@@ -48,8 +60,9 @@ class Cells:
         return pl.concat(blocks, rechunk=False)
 
     def _typed(self, block: pl.DataFrame) -> pl.DataFrame:
-        words = [role for role in self.columns if role.startswith(WORDS)]
-        numbers = [role for role in self.columns if role not in words]
+        strict = [role for role in self.columns if role not in self.loose]
+        words = [role for role in strict if role.startswith(WORDS)]
+        numbers = [role for role in strict if role not in words]
         if "t" in numbers and self._is_clock(block["t"]):
             block = block.with_columns(self._clock_seconds(block))
         texts = [role for role in numbers if block[role].dtype == pl.String]
@@ -59,7 +72,16 @@ class Cells:
             [block[LINE]]
             + [_words(block[role]) for role in words]
             + [self._numbers(block, role) for role in numbers]
+            + [self._loose_numbers(block[role]) for role in self.loose]
         )
+
+    def _loose_numbers(self, cells: pl.Series) -> pl.Series:
+        if not cells.dtype.is_numeric():
+            cells = cells.cast(pl.String)
+        values = cells.cast(pl.Float64, strict=False)
+        if cells.dtype == pl.String and values.null_count() > cells.null_count():
+            values = _with_mark(_tidy(cells), self.decimal or _POINT)
+        return values.set(~values.is_finite().fill_null(True), None)
 
     def _decimal_mark(self, block: pl.DataFrame, roles: list[str]) -> str | None:
         """The mark that more cells call for. 1,250 and 1.250 alone could be either."""

@@ -1,13 +1,16 @@
 """Text in any common encoding and line ending, as blocks of UTF-8."""
 
 import codecs
+import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain
+from pathlib import Path
 
 from traffic2d.errors import InputError
-from traffic2d.recordings.files.sources import Source
+from traffic2d.recordings.files.sources import Dataset, Source
 from traffic2d.recordings.report import Report
-from traffic2d.text import detect_encoding
+from traffic2d.text import detect_encoding, text_encoding
 
 LONGEST_LINE = 2**20
 _MOST_LINES_IN_A_CELL = 100
@@ -15,33 +18,64 @@ _WINDOWS_1252 = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in ran
 """The character for each byte that UTF-8 decoding set aside."""
 
 
-def _decoder(source: Source) -> codecs.IncrementalDecoder:
+class EncodedDataset(Dataset):
+    """A dataset with the code page that the user named for it, if any."""
+
+    def __init__(self, path: Path, encoding: str | None) -> None:
+        super().__init__(path)
+        self.encoding = encoding
+
+
+def _stated_encoding(source: Source) -> str | None:
+    """By a byte-order mark, by the user, or by an XML declaration."""
+    if (found := detect_encoding(source.head)) not in ("utf-8", "cp1252"):
+        return None if found == "utf-8-sig" else found
+    if isinstance(source.dataset, EncodedDataset) and source.dataset.encoding:
+        return source.dataset.encoding
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']((?!utf)[\w-]+)""", source.head, re.I)
+    with suppress(ValueError):
+        return text_encoding(declared[1].decode()) if declared else None
+    return None
+
+
+def _decoder(encoding: str | None) -> codecs.IncrementalDecoder:
     """A code page may show itself only late in a file, so each byte is tried as UTF-8 first."""
-    encoding = detect_encoding(source.head)
-    if encoding.startswith(("utf-16", "utf-32")):
+    if encoding:
         return codecs.getincrementaldecoder(encoding)("replace")
     return codecs.getincrementaldecoder("utf-8-sig")("surrogateescape")
 
 
 def head_text(source: Source) -> str:
     """The start of the file, with plain line ends."""
-    text = _decoder(source).decode(source.head).translate(_WINDOWS_1252)
+    text = _decoder(_stated_encoding(source)).decode(source.head).translate(_WINDOWS_1252)
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
 
 
 def utf8_blocks(source: Source, report: Report) -> Iterator[bytes]:
-    decoder = _decoder(source)
+    encoding = _stated_encoding(source)
+    decoder = _decoder(encoding)
     for block in chain(source.blocks(), [b""]):
-        text = decoder.decode(block, final=not block)
-        if "\0" in text:
-            raise InputError(f"{source.name}: has zero bytes, so it is damaged; get a fresh copy")
-        try:
-            block = text.encode()
-        except UnicodeEncodeError:
-            report.say("It is not UTF-8, so it was read as Windows-1252; check accented labels.")
-            block = text.translate(_WINDOWS_1252).encode()
+        if b"\0" not in block and not encoding and block.isascii() and not decoder.getstate()[0]:
+            decoder.decode(block[:3])  # so that it no longer looks for a byte-order mark
+        else:
+            block = _as_utf8(decoder.decode(block, final=not block), encoding, source, report)
         if block:
             yield block
+
+
+def _as_utf8(text: str, encoding: str | None, source: Source, report: Report) -> bytes:
+    if "\0" in text:
+        raise InputError(f"{source.name}: has zero bytes, so it is damaged; get a fresh copy")
+    if encoding and "\ufffd" in text:
+        report.warn(f"Some bytes are not {encoding}, and were replaced; check --encoding.")
+    try:
+        return text.encode()
+    except UnicodeEncodeError:
+        report.assume(
+            "It is not UTF-8, so it was read as Windows-1252. If names are garbled, give its "
+            "code page, as in --encoding cp1251 (Cyrillic), cp1250, gbk or shift_jis."
+        )
+        return text.translate(_WINDOWS_1252).encode()
 
 
 def line_blocks(source: Source, report: Report) -> Iterator[bytes]:

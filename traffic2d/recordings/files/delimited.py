@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
@@ -30,10 +30,11 @@ class DelimitedTable(Table):
     delimiter: str
     first_line: int
     """The number of the line after the header, or of the first row where there is none."""
+    by_vissim: bool = field(default=False, kw_only=True)
 
     @property
     def expects_decimal_point(self) -> bool:
-        return self.delimiter != ";"
+        return self.delimiter != ";" or self.by_vissim
 
     def blocks(self, columns: Mapping[str, int], report: Report) -> Iterator[pl.DataFrame]:
         report.count("title_lines", self.first_line - 1 - any(self.names))
@@ -123,7 +124,9 @@ class DelimitedTable(Table):
             return False
         if len(cells) < needed or any(cell.strip() for cell in cells[width:]):
             cause = "the file may be cut short; mend or remove the line"
-            if len(cells) > width:
+            if len(cells) > 2 * width:
+                cause = "if a row holds all of a vehicle's samples, give each a row of its own"
+            elif len(cells) > width:
                 cause = "a cell that holds the delimiter, such as a decimal comma, needs quotes"
             raise InputError(
                 f"{self.where(line)}: has {len(cells)} cells, and the table has {width}; {cause}"

@@ -9,6 +9,7 @@ from traffic2d.recordings.files.delimited import SPACES, DelimitedTable
 from traffic2d.recordings.files.parquet import ParquetTable
 from traffic2d.recordings.files.sources import Source
 from traffic2d.recordings.files.table import Table
+from traffic2d.recordings.files.wide import WideTable
 from traffic2d.recordings.files.xml import FcdXmlTable
 
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
@@ -63,8 +64,22 @@ def layouts(source: Source) -> Iterator[Table]:
         if text.lstrip().startswith("<") and "<fcd-export" in text:
             yield FcdXmlTable.of(source)
         else:
-            lines = text.split("\n")[: None if source.is_all_head else -1]
-            yield from _delimited(source, lines[:_LINES_SEARCHED])
+            lines = text.split("\n")
+            if table := _vissim(source, lines) or WideTable.of(source, lines):
+                yield table
+            else:
+                whole_lines = lines if source.is_all_head else lines[:-1]
+                yield from _delimited(source, whole_lines[:_LINES_SEARCHED])
+
+
+def _vissim(source: Source, lines: list[str]) -> Table | None:
+    """Vissim's header starts like $VEHICLE:, below comments that name the columns too."""
+    for n, line in enumerate(lines, 1):
+        if (start := re.match(r'"?\$[A-Z]+:', line)) and (delimiter := re.search(r"[;,\t]", line)):
+            first, *rest = _split(line, delimiter[0])
+            names = (first.removeprefix(start[0].lstrip('"')), *rest)
+            return DelimitedTable(source, names, delimiter[0], n + 1, by_vissim=True)
+    return None
 
 
 def _delimited(source: Source, lines: list[str]) -> Iterator[Table]:

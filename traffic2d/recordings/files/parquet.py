@@ -9,6 +9,7 @@ import polars as pl
 
 from traffic2d.errors import InputError
 from traffic2d.limits import ROWS
+from traffic2d.recordings.files.forking import claim_polars
 from traffic2d.recordings.files.sources import Source
 from traffic2d.recordings.files.table import LINE, Table
 from traffic2d.recordings.report import Report, quoted
@@ -31,6 +32,7 @@ class ParquetTable(Table):
 
     @classmethod
     def of(cls, source: Source) -> "ParquetTable":
+        claim_polars()
         file = source.seekable()
         with _parsing(source):
             return cls(source, tuple(pl.scan_parquet(file).collect_schema()), file)

@@ -13,7 +13,7 @@ from traffic2d.recordings.files.sources import Source
 from traffic2d.recordings.files.table import LINE, Table
 from traffic2d.recordings.report import Report
 
-_ATTRIBUTES = ("id", "x", "y", "type", "speed", "pos")
+_ATTRIBUTES = ("id", "x", "y", "type", "speed", "pos", "lane", "edge")
 _DEEPEST = 32
 
 

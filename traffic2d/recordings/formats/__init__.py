@@ -1,27 +1,56 @@
-"""One module a format. Each has a `TITLE`, `recognises(table, options)` and `read(...)`."""
+"""The formats. One that differs only in names, units and conventions is a row here."""
 
-from typing import Protocol
+from dataclasses import replace
 
-from traffic2d.recordings.files.table import Table
-from traffic2d.recordings.formats import dlr, highd, ngsim, plain, sumo
-from traffic2d.recordings.formats.raw import RawRecording
-from traffic2d.recordings.options import Format, RecordingOptions
-from traffic2d.recordings.report import Report
+from traffic2d.recordings import options
+from traffic2d.recordings.formats.dlr import DLR
+from traffic2d.recordings.formats.format import Format
+from traffic2d.recordings.formats.levelx import EXID, HIGHD
+from traffic2d.recordings.formats.ngsim import NGSIM
+from traffic2d.recordings.formats.plain import PLAIN
+from traffic2d.recordings.formats.sumo import SUMO
+from traffic2d.recordings.formats.vissim import VISSIM
 
-
-class Reader(Protocol):
-    TITLE: str
-
-    def recognises(self, table: Table, options: RecordingOptions) -> bool: ...
-
-    def read(self, table: Table, options: RecordingOptions, report: Report) -> RawRecording: ...
-
-
-# The plain table is last, because it goes by the most general names.
-READERS: dict[Format, Reader] = {
-    "ngsim": ngsim,
-    "highd": highd,
-    "dlr": dlr,
-    "sumo": sumo,
-    "table": plain,
+# The first that recognises a table reads it, so the more general come later.
+FORMATS: dict[options.Format, Format] = {
+    "highsim": replace(
+        NGSIM,
+        title="HIGH-SIM",
+        signature=(*NGSIM.signature, "Lane_Num"),
+        units={**NGSIM.units, "t": "s"},
+        frame_time=f"{1 / 30:.15g} s",
+        first_lane=None,
+    ),
+    "ngsim": NGSIM,
+    "highd": HIGHD,
+    "exid": EXID,
+    "dlr": DLR,
+    "sumo": SUMO,
+    "vissim": VISSIM,
+    "interaction": Format(
+        title="INTERACTION",
+        signature=("timestamp_ms", "agent_type"),
+        names={"id": "track_id", "t": "timestamp_ms", "class": "agent_type", "site": "case_id"}
+        | {name: name for name in ("x", "y", "vx", "vy", "length")},
+        frame="either",
+    ),
+    "tgsim": Format(
+        title="TGSIM",
+        signature=("xloc_kf xloc yloc_kf yloc",),
+        names={
+            "id": "id",
+            "t": "time",
+            "x": "xloc_kf xloc",
+            "y": "yloc_kf yloc",
+            "class": "type_most_common type",
+            "length": "length_smoothed length",
+            "speed": "speed_kf speed",
+            "lane": "lane_kf lane",
+            "site": "run_index",
+        },
+        y_axis="right",  # metres in an aerial picture, from its top left corner
+        codes={"small-vehicle": "car", "large-vehicle": "truck"}
+        | {"1": "car", "2": "truck", "3": "bus", "4": "automated car"},
+    ),
+    "table": PLAIN,
 }

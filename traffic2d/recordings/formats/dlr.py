@@ -2,30 +2,42 @@
 
 import polars as pl
 
-from traffic2d.recordings.files.cells import Cells
 from traffic2d.recordings.files.table import Table
+from traffic2d.recordings.formats.format import Format
 from traffic2d.recordings.formats.raw import RawRecording
 from traffic2d.recordings.options import RecordingOptions
 from traffic2d.recordings.report import Report
 
-TITLE = "DLR Highway Traffic"
-
-_NAMES = {"t": "timestamp", "id": "id", "x": "center_easting", "y": "center_northing"}
 _CHANCE = "classifications"
 
 
-def recognises(table: Table, options: RecordingOptions) -> bool:
-    return table.has(*_NAMES.values())
+class Dlr(Format):
+    def columns(self, table: Table, options: RecordingOptions) -> dict[str, int]:
+        columns = super().columns(table, options)
+        chances = {key: at for at, key in enumerate(table.keys) if key.startswith(_CHANCE)}
+        return columns if "class" in columns else columns | chances
+
+    def complete(
+        self, raw: RawRecording, table: Table, options: RecordingOptions, report: Report
+    ) -> None:
+        if chances := [role for role in raw.rows.columns if role.startswith(_CHANCE)]:
+            best = pl.max_horizontal(*chances)
+            label = pl.coalesce(
+                pl.when((pl.col(key) == best) & (best > 0)).then(pl.lit(key.removeprefix(_CHANCE)))
+                for key in chances
+            )
+            raw.rows = raw.rows.with_columns(label=label.cast(pl.Categorical)).drop(*chances)
 
 
-def read(table: Table, options: RecordingOptions, report: Report) -> RawRecording:
-    chances = {key: at for at, key in enumerate(table.keys) if key.startswith(_CHANCE)}
-    rows = Cells(table, report, options.decimal).read(table.positions(**_NAMES) | chances)
-    if chances:
-        best = pl.max_horizontal(*chances)
-        label = pl.coalesce(
-            pl.when((pl.col(key) == best) & (best > 0)).then(pl.lit(key.removeprefix(_CHANCE)))
-            for key in chances
-        )
-        rows = rows.with_columns(label=label.cast(pl.Categorical)).drop(*chances)
-    return RawRecording(rows, "world", clock=True)
+DLR = Dlr(
+    title="DLR Highway Traffic",
+    signature=("center_easting center_northing",),
+    names={
+        "id": "id",
+        "t": "timestamp",
+        "x": "center_easting",
+        "y": "center_northing",
+        "speed": "velocity_magnitude",
+    },
+    clock=True,
+)

@@ -1,72 +1,49 @@
-"""Which file of a dataset holds the recording, and in which format."""
+"""Which files of a dataset hold recordings, and in which format."""
 
-from pathlib import PurePath
+from dataclasses import dataclass
 from typing import NoReturn
 
 from traffic2d.errors import InputError, suggest
 from traffic2d.recordings.files.layouts import layouts, why_no_table
 from traffic2d.recordings.files.sources import Dataset, Source
 from traffic2d.recordings.files.table import Table
-from traffic2d.recordings.formats import READERS, plain
-from traffic2d.recordings.options import Format, RecordingOptions
-from traffic2d.recordings.report import Report, listing, quoted
-from traffic2d.recordings.tracks.selection import choose
-
-_FOR_TABLES = ("columns", "units", "position", "y_axis")
-_MAPPING = "--columns id=NAME,t=NAME,x=NAME,y=NAME,class=NAME"
+from traffic2d.recordings.formats import FORMATS
+from traffic2d.recordings.formats.format import REQUIRED, Format
+from traffic2d.recordings.options import RecordingOptions
+from traffic2d.recordings.report import listing, quoted
 
 
-def recognise(
-    dataset: Dataset, options: RecordingOptions, report: Report
-) -> tuple[Format, Table, RecordingOptions]:
-    """The format and the table to read, and the options without a `site` that chose the file."""
-    found = {}
+@dataclass(frozen=True)
+class RecordingFile:
+    name: str
+    """Its path within the dataset."""
+    format_name: str
+    format: Format
+    table: Table
+
+
+def recognise(dataset: Dataset, options: RecordingOptions) -> list[RecordingFile]:
+    """The files that are recordings: at least one."""
+    files = []
     for source in dataset.sources:
-        if match := _match(source, options):
-            name = source.name.removeprefix(str(dataset.path)).lstrip("/\\")
-            found[name or dataset.path.name] = match
-    if not found:
-        _explain(dataset, options)
-    asked = _files_called(options.site, list(found)) if options.site else []
-    name = next(iter(found))
-    if len(found) > 1:
-        if len(asked) > 1:
-            raise InputError(
-                f"{dataset.path}: --site {options.site} fits {listing(asked)}; give more of it"
-            )
-        sizes = {name: table.source.size for name, (_, table) in found.items()}
-        name = choose("site", sizes, asked[0] if asked else options.site, report, "byte", "file")
-    format, table = found[name]
-    for key in _FOR_TABLES if format != "table" else ():
-        if getattr(options, key) is not None:
-            raise InputError(
-                f"{table.source.name}: is {READERS[format].TITLE}, which has no use for "
-                f"--{key.replace('_', '-')}; leave it out, or read it as a table with {_MAPPING}"
-            )
-    # A lone file's name must not stand in for a site inside it.
-    inner_sites = table.has("Location") or "site" in (options.columns or {})
-    if asked and (len(found) > 1 or not inner_sites):
-        options = options.model_copy(update={"site": None})
-    return format, table, options
+        name = source.name.removeprefix(str(dataset.path)).lstrip("/\\") or dataset.path.name
+        matches = (
+            RecordingFile(name, key, format, table)
+            for table in layouts(source)
+            for key, format in _candidates(table, options).items()
+            if not format.missing(table, options)
+        )
+        if match := next(matches, None):
+            files.append(match)
+    return files or _explain(dataset, options)
 
 
-def _match(source: Source, options: RecordingOptions) -> tuple[Format, Table] | None:
-    asked = options.format or ("table" if options.columns else None)
-    for table in layouts(source):
-        for format in [asked] if asked else READERS:
-            if READERS[format].recognises(table, options):
-                return format, table
-    return None
-
-
-def _files_called(site: str, names: list[str]) -> list[str]:
-    """The files that `site` fits best: by whole name, by its start, or by any part of it."""
-    site = site.lower()
-    return (
-        [name for name in names if name.lower() == site]
-        or [name for name in names if PurePath(name).name.lower().startswith(site)]
-        or [name for name in names if site in name.lower()]
-    )
+def _candidates(table: Table, options: RecordingOptions) -> dict[str, Format]:
+    """A mapping of all of id, t, x and y describes a table of the user's own."""
+    mapped = set(REQUIRED) <= (options.columns or {}).keys()
+    if asked := options.format or ("table" if mapped else None):
+        return {asked: FORMATS[asked]}
+    return {key: format for key, format in FORMATS.items() if format.recognises(table)}
 
 
 def _explain(dataset: Dataset, options: RecordingOptions) -> NoReturn:
@@ -81,24 +58,31 @@ def _explain(dataset: Dataset, options: RecordingOptions) -> NoReturn:
 
 
 def _what_is_missing(source: Source, options: RecordingOptions) -> str:
-    if options.format not in (None, "table"):
-        return f"lacks the columns of {READERS[options.format].TITLE}; leave out --format"
-    tables = list(layouts(source))
-    if not tables:
+    readings = [
+        (table, format.missing(table, options))
+        for table in layouts(source)
+        for format in _candidates(table, options).values()
+    ]
+    if not readings:
         return "holds no table; it needs the columns id, t, x, y and class, and a row a sample"
-    table = min(tables, key=lambda t: (len(plain.missing_roles(t, options)), -len(t.names)))
+    table, missing = min(readings, key=lambda pair: (len(pair[1]), -len(pair[0].names)))
+    for role in missing if any(table.names) else ():
+        if name := (options.columns or {}).get(role):
+            return f"has no column {quoted(name)} for {role}; {suggest(name, table.names[:50])}"
+    if options.format not in (None, "table"):
+        return f"lacks the columns of {FORMATS[options.format].title}; leave out --format"
     if not any(table.names):
         return (
             f"has {len(table.names)} columns and no header; add the header id,t,x,y,class, or "
             "number them as in --columns id=1,t=2,x=3,y=4,class=5"
         )
-    missing = plain.missing_roles(table, options)
-    for role in missing:
-        if name := (options.columns or {}).get(role):
-            return f"has no column {quoted(name)} for {role}; {suggest(name, table.names[:50])}"
-    if table.has("drivingDirection") or table.has("upperLaneMarkings"):
-        return "only describes a highD recording; give its NN_tracks.csv, or the folder"
-    return (
-        f"has no column for {', '.join(missing)} among {listing(map(quoted, table.names))}; "
-        f"name them with --columns {','.join(f'{role}=NAME' for role in missing)}"
-    )
+    if table.has("drivingDirection") or table.has("frameRate") or table.has("numFrames"):
+        return "only describes a highD or exiD recording; give its NN_tracks.csv, or the folder"
+    remedy = f"name them with --columns {','.join(f'{role}=NAME' for role in missing)}"
+    lanes = [name for name, key in zip(table.names, table.keys, strict=True) if "lane" in key]
+    if missing == ["y"] and lanes:
+        remedy += (
+            f". To place vehicles by lane, give --columns y={lanes[0].strip()} --units y=3.75m"
+        )
+    names = listing(map(quoted, table.names))
+    return f"has no column for {', '.join(missing)} among {names}; {remedy}"

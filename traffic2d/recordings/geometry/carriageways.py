@@ -11,6 +11,7 @@ from traffic2d.recordings.tracks.tracks import MOVING, Tracks
 
 WIDEST_ROAD = 30.0
 _STEP = 10.0
+_LONG_STEP = 70.0
 _NEIGHBOURHOOD = 100.0
 _MOST_STEPS = 300_000
 _MOST_CARRIAGEWAYS = 8
@@ -44,6 +45,11 @@ class Steps:
     @property
     def move(self) -> Floats:
         return self.end - self.start
+
+    @property
+    def sparse(self) -> bool:
+        """Whether steps are so long that they cut the bends."""
+        return len(self.track) > 0 and bool(np.median(np.hypot(*self.move.T)) > _LONG_STEP)
 
     @property
     def heading(self) -> Floats:

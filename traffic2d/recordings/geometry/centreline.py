@@ -7,20 +7,28 @@ lane. Its slow drift is then removed by holding the pattern of lanes at a fixed 
 
 import numpy as np
 import polars as pl
+from scipy import sparse
+from scipy.interpolate import BSpline
+from scipy.sparse.linalg import spsolve
 
 from traffic2d.arrays import Floats
 from traffic2d.recordings.geometry.carriageways import Steps
 from traffic2d.recordings.geometry.lanes import DISTINCT, LANE_WIDTHS
-from traffic2d.recordings.geometry.line import Line
+from traffic2d.recordings.geometry.line import KNOT_SPACING, Line
 
 _BIN = 20.0
 _ROUNDS = 4
+_REWEIGHTINGS = 8
 _MOST_BINS = 5_000
 
 
 def fit_centreline(rough: Line, steps: Steps) -> Line:
     line = rough
-    for correction in [_heading_offsets] * _ROUNDS + [_lane_offsets] * 2:
+    corrections = [_heading_offsets] * _ROUNDS + [_lane_offsets] * 2
+    knot_spacing = KNOT_SPACING
+    if steps.sparse:
+        corrections, knot_spacing = [_sample_offsets] * (_ROUNDS + 1), 1.5 * _BIN
+    for correction in corrections:
         near = steps.only(steps.follow(line))
         if len(near.track) < 2:
             break
@@ -31,7 +39,7 @@ def fit_centreline(rough: Line, steps: Steps) -> Line:
         along, left = np.stack([s0, s1])[:, whole], np.stack([left0, left1])[:, whole]
         bins = int(np.clip(np.ptp(along) / _BIN, 1, _MOST_BINS))
         edges = np.linspace(along.min(), along.max(), bins + 1)
-        line = Line(line.place(edges, correction(along, left, edges)))
+        line = Line(line.place(edges, correction(along, left, edges)), knot_spacing)
     return line
 
 
@@ -48,6 +56,26 @@ def _heading_offsets(along: Floats, left: Floats, edges: Floats) -> Floats:
         0, np.cumsum(np.interp(range(len(edges) - 1), bins, slopes) * np.diff(edges))
     )
     return offsets + np.median(left - np.interp(along, edges, offsets))
+
+
+def _sample_offsets(along: Floats, left: Floats, edges: Floats) -> Floats:
+    """The same for samples so far apart that the chord between them is no heading.
+
+    A vehicle that keeps its lane is equally far from the line at both ends of a step. Lane changes
+    are outliers of that fit. A weak pull to the samples and to a smooth line settles the rest.
+    """
+    knots, count = np.pad(edges, 1, mode="edge"), len(edges)
+    start, end = (BSpline.design_matrix(s, knots, 1, extrapolate=True) for s in along)
+    bend = sparse.csr_array(np.diff(np.eye(count), 2, axis=0))
+    design = sparse.vstack([end - start, 0.05 * start, 0.05 * end, 0.5 * bend]).tocsr()
+    target = np.concatenate([left[1] - left[0], *(0.05 * left), np.zeros(bend.shape[0])])
+    weights = np.ones(len(target))
+    for _ in range(_REWEIGHTINGS):
+        weighted = design.T.multiply(weights).tocsr()
+        offsets = spsolve((weighted @ design + 1e-9 * sparse.eye(count)).tocsc(), weighted @ target)
+        misfit = (design @ offsets - target)[: left.shape[1]]
+        weights[: len(misfit)] = 1 / (1 + (misfit / 0.5) ** 2)
+    return offsets
 
 
 def _lane_offsets(along: Floats, left: Floats, edges: Floats) -> Floats:

@@ -4,15 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from traffic2d.arrays import Floats
 from traffic2d.errors import InputError
 from traffic2d.recordings.geometry.frame import Framed
-from traffic2d.recordings.geometry.lanes import USUAL_WIDTH, Lanes, find_lanes
+from traffic2d.recordings.geometry.lanes import USUAL_WIDTH, Lanes, find_lanes, lane_reach
 from traffic2d.recordings.options import RecordingOptions
 from traffic2d.recordings.report import Report, plural
 from traffic2d.recordings.tracks.cleaning import is_jump, longest_gap
 from traffic2d.recordings.tracks.tracks import Tracks
 
 _NOTABLE_LOSS = 0.03
+_MOST_OF_THE_ROAD = 0.9
 _NOTABLE_DRIFT = 1.5 * USUAL_WIDTH
 
 
@@ -55,6 +57,8 @@ def _lanes(framed: Framed, options: RecordingOptions, report: Report) -> Lanes:
             float(markings.min()), np.ptp(markings) / (len(markings) - 1), len(markings) - 1
         )
         origin = "from the file's lane markings"
+        if options.lanes != lanes.count:
+            lanes = _marked_through_lanes(framed.tracks, lanes, np.sort(markings), options, report)
     else:
         lanes = find_lanes(framed.tracks, framed.own_y, options.x_range, options.lanes)
         origin = "found from the tracks" if lanes.distinct else "assumed, as the tracks show none"
@@ -79,6 +83,27 @@ def _lanes(framed: Framed, options: RecordingOptions, report: Report) -> Lanes:
         f"(--lanes {lanes.count} --y-range {lanes.right:.2f},{lanes.left:.2f}){shift}."
     )
     return lanes
+
+
+def _marked_through_lanes(
+    tracks: Tracks, lanes: Lanes, markings: Floats, options: RecordingOptions, report: Report
+) -> Lanes:
+    """`lanes` without an outer one that is in use along under half of the road."""
+    reach = lane_reach(tracks, lanes, options.x_range)
+    ends = [0, lanes.count]
+    for side, n in enumerate((0, lanes.count - 1) if lanes.count > 2 else ()):
+        if 0 < reach[n] < _MOST_OF_THE_ROAD:
+            ramp = reach[n] <= 0.5 or (options.lanes or lanes.count) < ends[1] - ends[0]
+            ends[side] += (1, -1)[side] * int(ramp)
+            fate = f"was left out; --lanes {lanes.count} keeps it"
+            if not ramp:
+                fate = f"counts as a lane; --lanes {lanes.count - 1} leaves it out"
+            report.warn(
+                f"The {('right', 'left')[side]} marked lane is in use along {reach[n]:.0%} of the "
+                f"road, like an entry or exit lane. It {fate}."
+            )
+    right, left = markings[ends]
+    return Lanes(float(right), float(left - right) / (ends[1] - ends[0]), ends[1] - ends[0])
 
 
 def _doubt_the_frame(framed: Framed, report: Report) -> None:

@@ -34,7 +34,7 @@ def road_frame(
         return _straight(tracks, raw, asked and _AXES.get(asked, asked), report)
     from traffic2d.recordings.geometry.world import straightened  # SciPy is slow to load
 
-    return Framed(straightened(tracks, asked, report), own_y=False)
+    return Framed(straightened(tracks, asked, options.checks("network"), report), own_y=False)
 
 
 def _along_x(tracks: Tracks, frame: str) -> bool:

@@ -13,13 +13,15 @@ USUAL_WIDTH = 3.75
 DISTINCT = 0.5
 """Lanes show if the mean of exp(2πi y / width) is at least this long: 1 is all on lane centres."""
 
-_PLAUSIBLE_WIDTHS = (2.4, 5.1)
+PLAUSIBLE_WIDTHS = (2.4, 5.1)
 _HALF_A_VEHICLE = 0.9
 _WIDEST = 30.0
 _SECTIONS = 40
 _FEW_SECTIONS = 4
 _ENOUGH_VEHICLES = 8
 """Fewer passing vehicles than this do not show that a lane is unused, or is a ramp."""
+_FEWEST_KEEPERS = 4
+_FAR = 1.6 * USUAL_WIDTH
 _LEAST_USE = 0.01
 _MOST_SAMPLES = 400_000
 
@@ -46,9 +48,7 @@ def find_lanes(
     tracks: Tracks, own_y: bool, stretch: tuple[float, float] | None, asked: int | None
 ) -> Lanes:
     """The through lanes, and at least `asked`. With `own_y`, y = 0 is an edge if it can be."""
-    some = np.arange(len(tracks.y))
-    if len(some) > _MOST_SAMPLES:  # not every nth, which could fall in step with the tracks
-        some = np.sort(np.random.default_rng(0).integers(len(some), size=_MOST_SAMPLES))
+    some = _some_samples(tracks)
     middle = np.quantile(tracks.y[some], 0.5, method="lower")
     some = some[np.abs(tracks.y[some] - middle) < 2 * _WIDEST]
     x, y, track = tracks.x[some], tracks.y[some], tracks.owners(some)
@@ -56,6 +56,9 @@ def find_lanes(
     counts = [_SECTIONS, _FEW_SECTIONS] if tracks.interval else [_SECTIONS]
     sections = next((n for n in counts if _is_well_observed(x, track, n)), 0)
     busy = sections > 0
+    if sections != _SECTIONS:  # too few vehicles to tell a ramp by its short reach
+        stays = ~_leaving(tracks)[track]
+        x, y, track = x[stays], y[stays], track[stays]
     lane = _lane_numbers(y)
     lanes = None
     if lane is not None:
@@ -69,6 +72,37 @@ def find_lanes(
     if not busy and own_y and y.min() > 0 and y.max() < _WIDEST:
         return _from_zero(lanes, y, asked)
     return _widened(lanes or _band(y, own_y, busy, asked), y, asked or 0)
+
+
+def lane_reach(tracks: Tracks, lanes: Lanes, stretch: tuple[float, float] | None) -> Floats:
+    """For each of `lanes`, the share of the road on which it is in use; 0 if that does not show."""
+    some = _some_samples(tracks)
+    if stretch:
+        some = some[(tracks.x[some] >= stretch[0]) & (tracks.x[some] <= stretch[1])]
+    if not len(some):
+        return np.zeros(lanes.count)
+    lane = ((tracks.y[some] - lanes.right) // lanes.width).astype(np.int64)
+    section = _sections(tracks.x[some], _SECTIONS)
+    return _reach(section, tracks.owners(some), lane, np.arange(lanes.count))
+
+
+def _some_samples(tracks: Tracks) -> Ints:
+    if len(tracks.y) <= _MOST_SAMPLES:
+        return np.arange(len(tracks.y))
+    # Not every nth, which could fall in step with the tracks.
+    return np.sort(np.random.default_rng(0).integers(len(tracks.y), size=_MOST_SAMPLES))
+
+
+def _leaving(tracks: Tracks) -> Bools:
+    """The few tracks that get far from the band in which the others keep their lanes."""
+    low, high = tracks.bounds(tracks.y)
+    homes = np.sort((low + high)[high - low < _FAR] / 2)
+    if len(homes) < _FEWEST_KEEPERS:
+        return np.zeros(len(tracks), dtype=bool)
+    road = np.cumsum(np.diff(homes, prepend=homes[0]) > 2 * _FAR)
+    homes = homes[road == np.bincount(road).argmax()]
+    far = (low < homes[0] - _FAR) | (high > homes[-1] + _FAR)
+    return far & (far.mean() <= 0.25)
 
 
 def _lane_numbers(y: Floats) -> Ints | None:
@@ -128,7 +162,7 @@ def _fit(y: Floats, lane: Ints, used: Ints, own_y: bool) -> Lanes:
     centres = np.array([np.median(y[lane == n]) for n in used])
     middles = used - used[0] + 0.5
     width = np.polyfit(middles, centres, 1)[0] if len(used) > 1 else 2 * abs(centres[0]) * own_y
-    if not _PLAUSIBLE_WIDTHS[0] < width < _PLAUSIBLE_WIDTHS[1]:
+    if not PLAUSIBLE_WIDTHS[0] < width < PLAUSIBLE_WIDTHS[1]:
         width = USUAL_WIDTH
     width = round(float(width), 2)
     right = round(float(np.mean(centres - middles * width)), 2)
@@ -179,4 +213,4 @@ def _band(y: Floats, own_y: bool, busy: bool, asked: int | None) -> Lanes:
         right, left = 0.0, max(high + min(low, USUAL_WIDTH / 2), min(y.max(), left))
     count = asked or max(1, round((left - right) / USUAL_WIDTH))
     width = math.ceil(100 * (left - right) / count) / 100
-    return Lanes(round(float(right), 2), max(width, _PLAUSIBLE_WIDTHS[0]), count, distinct=False)
+    return Lanes(round(float(right), 2), max(width, PLAUSIBLE_WIDTHS[0]), count, distinct=False)

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from traffic2d.arrays import Floats
 
 _VERTEX_SPACING = 2.0
-_KNOT_SPACING = 60.0
+KNOT_SPACING = 60.0
 """Short enough for the bends of a motorway, and long enough to ignore a tracker's noise."""
 _MOST_VERTICES = 50_000
 
@@ -21,7 +21,7 @@ def arc_length(points: Floats) -> Floats:
 class Line:
     """A least-squares spline through `points` (n, 2), which are in order along it."""
 
-    def __init__(self, points: Floats) -> None:
+    def __init__(self, points: Floats, knot_spacing: float = KNOT_SPACING) -> None:
         along = arc_length(points)
         count = int(np.clip(along[-1] / _VERTEX_SPACING, 8, _MOST_VERTICES))
         even = np.linspace(0, along[-1], count)
@@ -30,7 +30,7 @@ class Line:
         dense = make_interp_spline(
             along[distinct], points[distinct] - points[0], k=3 if distinct.sum() > 3 else 1
         )(even)
-        pieces = int(np.clip(along[-1] / _KNOT_SPACING, 1, count // 8))
+        pieces = int(np.clip(along[-1] / knot_spacing, 1, count // 8))
         knots = np.pad(np.linspace(0, along[-1], pieces + 1), 3, mode="edge")
         self.vertices = points[0] + make_lsq_spline(even, dense, knots, method="norm-eq")(even)
         self.along = arc_length(self.vertices)

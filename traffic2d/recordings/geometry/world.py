@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from traffic2d.errors import InputError
+from traffic2d.recordings.checks.network import check_one_road
 from traffic2d.recordings.geometry.carriageways import WIDEST_ROAD, Steps, find_carriageways
 from traffic2d.recordings.geometry.centreline import fit_centreline
 from traffic2d.recordings.report import Report, plural
@@ -15,7 +16,7 @@ from traffic2d.recordings.tracks.tracks import Tracks
 _COMPASS = ("east", "north", "west", "south")
 
 
-def straightened(tracks: Tracks, asked: str | None, report: Report) -> Tracks:
+def straightened(tracks: Tracks, asked: str | None, one_road: bool, report: Report) -> Tracks:
     """The tracks of the direction `asked`, or of the largest, along and across their road."""
     group, lines = find_carriageways(tracks)
     members: dict[str, int] = {}
@@ -29,13 +30,23 @@ def straightened(tracks: Tracks, asked: str | None, report: Report) -> Tracks:
             f"{report.name}: no vehicle moves far enough to show where the road runs; if x is "
             "already along the road, give --frame road"
         )
+    if one_road:
+        check_one_road(tracks, group, lines, report)
     sizes = {name: int(tracks.sizes[group == n].sum()) for name, n in members.items()}
     chosen = members[choose("direction", sizes, asked, report)]
     report.count("stray_tracks", np.sum(group < 0))
     if (group < 0).any():
         report.warn(f"Left out {plural(np.sum(group < 0), 'track')} on other roads.")
-    tracks = tracks.only(group == chosen)
-    line = fit_centreline(lines[chosen], Steps.of(tracks))
+    steps = Steps.of(tracks.only(group == chosen))
+    line = fit_centreline(lines[chosen], steps)
+    wanted = group == chosen
+    if steps.sparse and len(members) > 1:
+        # The nearest sample of a moving vehicle may then be on the other carriageway.
+        once = np.flatnonzero(tracks.sizes == 1)
+        low, high = np.quantile(line.project(steps.start)[1], [0.02, 0.98])
+        left = line.project(np.column_stack([tracks.x, tracks.y])[tracks.starts[once]])[1]
+        wanted[once] = (left > low - 1) & (left < high + 1)
+    tracks = tracks.only(wanted)
     x, y, _ = line.project(np.column_stack([tracks.x, tracks.y]))
     start = x[np.abs(y) <= max(WIDEST_ROAD, np.abs(y).min())].min()
     report.say(

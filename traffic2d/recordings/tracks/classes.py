@@ -32,7 +32,7 @@ def _fold(label: str) -> str:
     return unicodedata.normalize("NFC", label).strip().casefold()
 
 
-def _usual_class(label: str) -> str | None:
+def usual_class(label: str) -> str | None:
     """The class that the words in `label` agree on, as in "truck_2" or "DEFAULT_VEHTYPE"."""
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label).casefold())
     classes = {_CLASS_OF[word] for word in [*words, _fold(label)] if word in _CLASS_OF}
@@ -55,7 +55,7 @@ class Classes:
         ]
 
     def _known_class(self, label: str) -> str | None:
-        usual = _usual_class(label)
+        usual = usual_class(label)
         patterns = [key for key in self.asked if "*" in key and fnmatchcase(_fold(label), key)]
         if usual == DROP and "*" in patterns:
             patterns.remove("*")  # "every other label" is not meant to make cars of pedestrians
@@ -105,7 +105,7 @@ class Classes:
                 f"; {plural(unknown.sum(), 'track')} had no length, so trucks were taken as "
                 f"{_USUAL_LENGTHS['truck']:g} m and others as {_CAR_LENGTH:g} m (--lengths)"
             )
-        report.say(f"{line}.")
+        report.assume(f"{line}.")
         shift = length / 2 if position == "rear" else -length / 2
         return replace(tracks, x=tracks.x + np.repeat(shift, tracks.sizes))
 

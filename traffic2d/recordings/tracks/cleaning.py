@@ -18,13 +18,11 @@ _SHORT_GAP = 2.0
 _LONGEST_INTERVAL = 120.0
 _MOST_CONFLICTS = 0.05
 _FARTHEST = 1e8
-_CRAWL = 4.0
-"""In m/s. A motorway seems this slow if its times are frame numbers, at 10 a second or more."""
 
 
 def complete_rows(rows: pl.DataFrame, report: Report) -> pl.DataFrame:
     """The rows that say which vehicle was where, and when."""
-    needed = [name for name in ("id", "t", "x", "y", "period") if name in rows.columns]
+    needed = [name for name in ("id", "t", "x", "y") if name in rows.columns]
     incomplete = rows.select(pl.any_horizontal(pl.col(needed).is_null())).to_series()
     if incomplete.all():
         raise InputError(f"{report.name}: no row has all of id, t, x and y; check the columns")
@@ -35,20 +33,23 @@ def complete_rows(rows: pl.DataFrame, report: Report) -> pl.DataFrame:
             f"is at line {rows[LINE].filter(incomplete)[0]}."
         )
         rows = rows.filter(~incomplete)
+    return rows
+
+
+def check_on_earth(rows: pl.DataFrame, report: Report) -> None:
     far = rows.filter(pl.max_horizontal(pl.col("x", "y").abs()) > _FARTHEST)
     if len(far):
         raise InputError(
             f"{report.name}, line {far[LINE][0]}: the position is not on Earth; mend the line, or "
             "give the unit with --units"
         )
-    return rows
 
 
 def build_tracks(rows: pl.DataFrame, max_gap: float | None, report: Report) -> Tracks:
     """`rows` is emptied as its columns are taken, so that a large file is not held twice."""
     ids, names = _codes(rows.drop_in_place("id"))
     t = rows.drop_in_place("t").to_numpy()
-    order = np.lexsort((t, ids))
+    order = _by_id_and_time(ids, t)
     ids, t = ids[order], t[order]
     x, y = (rows.drop_in_place(axis).to_numpy()[order] for axis in "xy")
     same_id = ids[1:] == ids[:-1]
@@ -88,6 +89,14 @@ def is_jump(distance: Floats, dt: Floats) -> Bools:
     return distance > TOP_SPEED * dt + _POSITION_ERROR
 
 
+def _by_id_and_time(ids: Ints, t: Floats) -> Ints:
+    """The stable order. NumPy sorts 16-bit numbers by counting, which is several times as fast."""
+    order = np.argsort(t, kind="stable")
+    for shift in range(0, int(ids.max()).bit_length(), 16):
+        order = order[np.argsort((ids[order] >> shift).astype(np.uint16), kind="stable")]
+    return order
+
+
 def _codes(column: pl.Series) -> tuple[Ints, list[str]]:
     """A number for each word, in an order that does not depend on the order of the rows."""
     words = column.unique()
@@ -120,7 +129,6 @@ def _track_starts(
     dt, distance = np.diff(t), np.hypot(np.diff(x), np.diff(y))
     some = np.flatnonzero(same_id)[:: 1 + len(t) // 500_000]
     interval = float(np.median(dt[some]))
-    _check_speeds(distance[some] / np.maximum(dt[some], 1e-12), report)
 
     id_starts = np.concatenate([[0], np.flatnonzero(~same_id) + 1, [len(t)]])
     gaps = np.flatnonzero(same_id & (dt > longest_gap(interval, max_gap)))
@@ -139,21 +147,6 @@ def _track_starts(
     breaks[gaps] = True
     report.count("bridged_gaps", np.count_nonzero(same_id & ~breaks & (dt > 1.75 * interval)))
     return np.union1d(id_starts, np.flatnonzero(breaks) + 1), interval
-
-
-def _check_speeds(speeds: Floats, report: Report) -> None:
-    usual, high = np.quantile(speeds, [0.5, 0.95], method="lower")
-    if usual > TOP_SPEED:
-        raise InputError(
-            f"{report.name}: its vehicles would move at {usual:,.0f} m/s, so a unit or the id "
-            "column is wrong; give them with --units and --columns"
-        )
-    if usual > 0.6 * TOP_SPEED or 0 < high < _CRAWL:
-        report.warn(
-            f"Vehicles move at about {usual if usual > 1 else high:.2g} m/s. If the table is not "
-            "in metres and seconds, give --units, as in x=ft,y=ft or x=km or x=deg,y=deg or "
-            "t=ms, or t=0.04s for frame numbers."
-        )
 
 
 def _most_frequent(codes: Ints, labels: list[str], starts: Ints, report: Report) -> Ints:

@@ -12,6 +12,7 @@ from traffic2d.recordings.options import RecordingOptions
 from traffic2d.recordings.report import Report, listing, plural
 from traffic2d.recordings.tracks.tracks import Tracks
 
+_FRAME_TIME = 0.1
 _SHORTEST_PAUSE = 300.0
 _PAUSE_IN_HEADWAYS = 20
 """Random arrivals leave a gap of this many median headways once in a million."""
@@ -27,13 +28,14 @@ def choose(
     unit: str = "row",
     noun: str | None = None,
     notes: Mapping[str, str] | None = None,
+    prefix: str = "",
 ) -> str:
     """The name that was `asked` for with `--flag`, or else the largest."""
     noun = noun or flag
 
     def about(name: str) -> str:
         note = f"{notes[name]}, " if notes else ""
-        return f"{shlex.quote(name)} ({note}{plural(sizes[name], unit)})"
+        return f"{shlex.quote(prefix + name)} ({note}{plural(sizes[name], unit)})"
 
     if asked is not None and asked not in sizes:
         choices = listing(f"--{flag} {about(name)}" for name in sizes)
@@ -53,9 +55,12 @@ def choose(
     return name
 
 
-def one_site(rows: pl.DataFrame, options: RecordingOptions, report: Report) -> pl.DataFrame:
+def one_site(
+    rows: pl.DataFrame, asked: str | None, file: str | None, report: Report
+) -> pl.DataFrame:
+    """`file` is what `--site` must name too, where the dataset has several."""
     if "site" not in rows.columns:
-        if options.site is not None:
+        if asked is not None:
             raise InputError(
                 f"{report.name}: names no sites; leave out --site, or say which column of a table "
                 "holds them with --columns site=NAME"
@@ -67,10 +72,31 @@ def one_site(rows: pl.DataFrame, options: RecordingOptions, report: Report) -> p
         name = (site or "unnamed").lower()
         spellings.setdefault(name, []).append(site)
         sizes[name] = sizes.get(name, 0) + size
-    name = choose("site", sizes, options.site and options.site.strip().lower(), report)
+    prefix = f"{file}:" if file else ""
+    name = choose("site", sizes, asked and asked.strip().lower(), report, prefix=prefix)
     if len(sizes) > 1:
         rows = rows.filter(pl.any_horizontal(pl.col("site").eq_missing(s) for s in spellings[name]))
     return rows.drop("site")
+
+
+def with_periods(rows: pl.DataFrame) -> pl.DataFrame:
+    """NGSIM's periods can overlap in time, but each has its own instant at which frames start."""
+    start = (rows["t"] - _FRAME_TIME * rows["frame"]).round(3)
+    rows = rows.drop("frame")
+    starts = np.sort(start.drop_nulls().unique().to_numpy())
+    firsts = starts[np.diff(starts, prepend=-np.inf) > 1.0005]
+    if len(firsts) < 2:
+        return rows
+    period = pl.Series("period", firsts).search_sorted(start, side="right")
+    marked = rows.with_columns(pl.when(start.is_not_null()).then(period).alias("period"))
+    # A row without a frame goes with the other rows of its vehicle.
+    if start.has_nulls():
+        known = pl.col("period").forward_fill().backward_fill().over("id")
+        marked = marked.with_columns(known.fill_null(1))
+    vehicles = marked.select("id", "period").n_unique()
+    # Renumbered frames would give each row or each vehicle a period of its own.
+    shared = vehicles >= 2 * len(firsts) or vehicles > rows["id"].n_unique()
+    return marked if shared and len(rows) >= 2 * vehicles else rows
 
 
 def one_marked_period(

@@ -4,7 +4,7 @@ Densities and flows here count cars (a vehicle weighs its pce), and are for one 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq, least_squares
@@ -24,6 +24,10 @@ from traffic2d.units import KMH
 USUAL_WAVE_SPEED = 18 * KMH
 _PLAUSIBLE_WAVE_SPEEDS = (6 * KMH, 45 * KMH)
 _FEWEST_CELLS = 10
+_ONLY_A_BOUND = (
+    "The capacity is only the highest flow that was held for five minutes, and so a lower bound; "
+    "the wave speed is the least that carries it."
+)
 
 
 @dataclass(frozen=True)
@@ -67,9 +71,9 @@ def fit_branch(cells: LaneCells, mix: Mix, window: float, jam: float | None) -> 
     if not (enough or drained.any()):
         wave = max(USUAL_WAVE_SPEED, mix.wave_speed(least / held.value))
         basis = "The recording has too little congestion to tell wave speed or jam density."
-        if wave > USUAL_WAVE_SPEED:
-            basis += " The wave speed is the least that carries the flow that was seen."
         capacity = Estimate(held.value * mix.capacity(wave), source="assumed")
+        if wave > USUAL_WAVE_SPEED:
+            basis, capacity = f"{basis} {_ONLY_A_BOUND}", replace(capacity, source="lower bound")
         return Branch(Estimate(wave, source="assumed"), held, capacity, basis)
 
     evidence = [f"{count.sum()} congested cells"] if enough else []
@@ -93,6 +97,15 @@ def fit_branch(cells: LaneCells, mix: Mix, window: float, jam: float | None) -> 
         without = np.array([on(block != n) for n in range(block.max() + 1)])
         return [jackknife(value, without[:, n]) for n, value in enumerate(on(block >= 0))]
 
+    def branch(wave: Estimate, jam: Estimate, capacity: Estimate, basis: str) -> Branch:
+        if drained.any() or capacity.value > least * (1 + 1e-6):
+            return Branch(wave, jam, capacity, basis + ".")
+        # The line was lifted to the flow seen, and leaving out a queue does not move that.
+        if not wave.margin > 1e-6 * wave.value:
+            wave = Estimate(wave.value, source="lower bound")
+        bound = Estimate(capacity.value, source="lower bound")
+        return Branch(wave, jam, bound, f"{basis}. {_ONLY_A_BOUND}")
+
     # One state of the queue, however often it is seen, is one point and fixes no line.
     speeds = cells.flow[cells.congested] / cells.density[cells.congested]
     varied = enough and np.ptp(np.quantile(speeds, [0.1, 0.9])) > 0.1 * mix.speeds.max()
@@ -101,11 +114,11 @@ def fit_branch(cells: LaneCells, mix: Mix, window: float, jam: float | None) -> 
         low, high = _PLAUSIBLE_WAVE_SPEEDS
         firm = wave_fit.told_from_zero and jam_fit.margin < jam_fit.value / 2
         if firm and low < wave_fit.value < high:
-            return Branch(wave_fit, jam_fit, capacity, basis + ".")
+            return branch(wave_fit, jam_fit, capacity, basis)
     if jam is None:
         basis += "; that cannot tell the jam density, which is assumed"
     wave_fit, _, capacity = fit(held.value)
-    return Branch(wave_fit, held, capacity, basis + ".")
+    return branch(wave_fit, held, capacity, basis)
 
 
 def _line(
