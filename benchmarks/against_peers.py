@@ -1,4 +1,4 @@
-"""A smooth field and the four-quadrant problems: our schemes beside NumPy, JAX and PyClaw, on one core."""
+"""A smooth field and the Riemann problems: our schemes beside NumPy, JAX and PyClaw."""
 
 import os
 import subprocess
