@@ -30,6 +30,5 @@ def test_the_scenario_and_its_model_file_mean_what_they_meant(name, tmp_path):
     assert load_scenario(result.path / "scenario.toml") == load_scenario(
         stored.path / "scenario.toml"
     )
-    # A better scheme may move the numbers a little; a key read differently would move them a lot.
     difference = np.abs(result.array("density") - stored.array("density")).sum()
-    assert difference < 0.02 * stored.array("density").sum()
+    assert difference < 1e-9 * stored.array("density").sum()

@@ -22,7 +22,6 @@ from traffic2d.solver.setup import SCHEMES, Boundary, Motion, Scheme, motions
 from traffic2d.solver.steps import System
 from traffic2d.solver.terminals import ENTRANCE, OffRamps, Sources
 
-_FEW_CELLS = 3
 _EDGES = {"open": at.OPEN, "wall": at.WALL, "periodic": at.PERIODIC}
 
 
@@ -136,12 +135,13 @@ class Builder:
         jumps = np.count_nonzero(np.diff(law, append=beyond), axis=(0, 2)) > 0
         jumps[:, [site_face(self.grid, closure) - 1 for closure in sites(self.road)]] = True
         smooth = np.where(jumps | np.roll(jumps, 1, axis=1), 0.0, 1.0)
-        # So it is in a closure of one or two cells, unless the flow has one sharp peak.
+        # So it is in a closure of one cell under a rounded peak of flow, and in one of two cells
+        # if the classes' peaks differ.
         _, _, critical, fall = law
-        if self.model.capacity_drop or fall.any() or np.ptp(critical, axis=1).any():
-            for span in (obstacle.columns for obstacle in self.road.obstacles()):
-                if span.stop - span.start < _FEW_CELLS:
-                    smooth[:, max(span.start - 1, 0) : span.stop + 1] = 0
+        few = 2 if np.ptp(critical, axis=1).any() else bool(fall.any() or self.model.capacity_drop)
+        for span in (obstacle.columns for obstacle in self.road.obstacles()):
+            if span.stop - span.start <= few:
+                smooth[:, max(span.start - 1, 0) : span.stop + 1] = 0
         return smooth
 
     def _lanes(self) -> Lanes:
