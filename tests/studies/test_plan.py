@@ -142,13 +142,21 @@ def test_a_lower_bound_is_neither_accepted_nor_the_least_bad(tmp_path, caplog):
 
     summary = planned(tmp_path, table, step="1 h", max_queue=100).summary
     assert summary["computed"] == 0
-    assert list(describe(summary))[1] == "The least bad is 120 min:"
+    assert list(describe(summary))[1] == "The least bad is at 120 min:"
     assert next(describe(summary)).startswith("No start is acceptable")
 
     table["closure"][0]["x"] = [200, 400]
     summary = planned(tmp_path, table, step="1 h", max_queue="100 km").summary
     assert {row["reason"] for row in summary["table"]} == {"queue passes the road's start"}
     assert "backs out of the road's start" in " ".join(summary["warnings"])
+
+
+def test_a_start_that_wins_only_as_the_road_is_empty_gets_a_warning(tmp_path):
+    table = tables(inflow=[{"flow": "2400 veh/h"}], time={"end": "2 h"})
+    table["closure"][0]["end"] = "10 min"
+    summary = planned(tmp_path, table, step="1 h").summary
+    assert summary["best"] == 0
+    assert "the first start meets no traffic for 6 min" in summary["warnings"][-1]
 
 
 def test_an_interrupted_plan_goes_on_and_a_changed_one_starts_again(rows, tmp_path):

@@ -76,6 +76,7 @@ def plan(
                 **_lanes(problem, closure),
                 "start": closure.start,
                 "duration": length,
+                "empty_until": _first_arrival(problem, closure),
             },
             **settings.model_dump(),
             "capacity_spread": scenario.measures.capacity_spread,
@@ -159,6 +160,15 @@ def _lanes(problem: Problem, closure: Closure) -> dict[str, list[int]]:
     exists = Conditions(problem.model, problem.grid, problem.controls).exists
     there = (1 + np.flatnonzero(exists[:, problem.grid.columns_in(closure.x)].any(axis=1))).tolist()
     return {"lanes": [] if closure.shoulder else list(closure.lanes or there), "among": there}
+
+
+def _first_arrival(problem: Problem, closure: Closure) -> float:
+    """When traffic first reaches the site of a road that starts empty; 0 if none is missing."""
+    _, _, flow, since, _ = problem.controls.demand_table
+    if problem.scenario.initial or not flow[since == 0].any():
+        return 0.0
+    road = problem.grid.road
+    return (closure.x[0] - road.x_range[0]) / float(problem.model.lane_speeds(road.lanes).max())
 
 
 def _part(progress: Progress, first: float, last: float) -> Progress:

@@ -12,6 +12,7 @@ Row = Mapping[str, Any]
 
 _MOST_SPANS = 21  # three a day, for a week
 _MOST_NAMED = 3
+_NOTICEABLE = 0.05  # of the closure's duration
 
 
 def describe(summary: Summary) -> Iterator[str]:
@@ -20,19 +21,20 @@ def describe(summary: Summary) -> Iterator[str]:
     work = f"closing {lanes} for {duration(closure['duration'])}"
     limits, good = _limits(summary), sum(row["acceptable"] for row in rows)
     best = rows[summary["best"]]
+    when = show.time(best["start_s"])
     if not limits:
-        yield f"The best of {len(rows)} starts for {work} is {show.time(best['start_s'])}:"
+        yield f"The best start for {work}, of {len(rows)} tried, is at {when}:"
     elif good:
         yield f"{work.capitalize()} keeps {limits} at {good} of {len(rows)} starts:"
         yield from _acceptable(summary)
-        yield f"The best start is {show.time(best['start_s'])}:"
+        yield f"The best start is at {when}:"
     else:
         yield f"No start is acceptable: {work} keeps {limits} at none of the {len(rows)} tried."
-        yield f"The least bad is {show.time(best['start_s'])}:"
+        yield f"The least bad is at {when}:"
     yield from _figures(summary, best)
     for row in rows:
         if row["start_s"] == closure["start"] and row is not best:
-            yield f"The scenario's own start is {show.time(row['start_s'])}:"
+            yield f"The scenario's own start is at {show.time(row['start_s'])}:"
             yield from _figures(summary, row)
     yield from summary["capacities"]
     if not limits:
@@ -91,6 +93,12 @@ def cautions(summary: Summary) -> Iterator[str]:
             count = sum(map(applies, summary["table"]))
             named = ", ".join(spans[:_MOST_NAMED]) + ", …" * (len(spans) > _MOST_NAMED)
             yield f"For {count} start{'s' * (count > 1)} ({named}) {caution}."
+    first, empty = summary["table"][0], summary["closure"]["empty_until"]
+    if summary["best"] == 0 and empty > _NOTICEABLE * first["end_s"]:
+        yield (
+            f"The road starts empty, so the first start meets no traffic for {duration(empty)} and "
+            "looks better than it is; begin the run earlier."
+        )
 
 
 def _limits(summary: Summary) -> str:
