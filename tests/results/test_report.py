@@ -1,7 +1,9 @@
 """report.html says what the terminal says, holds its pictures, and keeps users' text inert."""
 
 import base64
+import importlib
 import logging
+import pkgutil
 import shutil
 import threading
 from html.parser import HTMLParser
@@ -10,7 +12,9 @@ from pathlib import Path
 import pytest
 
 from traffic2d import Scenario, plot, simulate
+from traffic2d.plots import commands
 from traffic2d.results.warning_log import warning_log
+from traffic2d.studies.output.account import _STUDIES
 from traffic2d.studies.simulation.summary import describe
 
 NAME = "<script>alert(1)</script>&amp;"
@@ -73,6 +77,12 @@ def test_the_report_has_the_answer_the_warnings_and_the_pictures(tmp_path):
     assert (tmp_path / "report.html").read_bytes() == first
     simulate(Scenario.parse(ROAD, "road"), tmp_path, plots=False)
     assert not (tmp_path / "report.html").exists()
+
+
+def test_each_kind_of_result_that_has_pictures_has_words():
+    assert {module.name for module in pkgutil.iter_modules(commands.__path__)} == set(_STUDIES)
+    for _, home in _STUDIES.values():
+        assert callable(importlib.import_module(f"traffic2d.studies.{home}").describe)
 
 
 def test_a_folder_of_the_first_release_gets_a_report(tmp_path):

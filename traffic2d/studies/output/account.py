@@ -22,6 +22,7 @@ _STUDIES = {
     "plan": ("When can the closure start?", "planning.summary"),
     "kde": ("Measured traffic", "density.kde"),
     "calibrate": ("The model fitted to measurements", "calibration.calibrate"),
+    "corridor": ("A corridor fitted to detector data", "corridor.report"),
     "validate": ("The model tested against measurements", "validation.validate"),
     "riemann": ("A Riemann problem, exact and computed", "riemann.summary"),
 }

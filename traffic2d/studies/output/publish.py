@@ -5,6 +5,7 @@ from typing import Any
 
 from traffic2d.results.folder import ResultFolder
 from traffic2d.results.result import Result
+from traffic2d.studies.output.report import write_report
 
 
 def publish(
@@ -20,19 +21,16 @@ def publish(
     """
     warnings = folder.warnings.after(summary.get("warnings", ()))
     folder.write_summary(command, {**summary, "warnings": warnings})
-    if plots or animate:
-        # matplotlib and jinja2 are slow to import, so that waits until they are needed.
+    drawn = []
+    # matplotlib is slow to import, so that waits until it is needed.
+    if plots:
         from traffic2d.plots.draw import draw
-        from traffic2d.studies.output.report import write_report
 
-        staged = Result(folder.staging)
-        pictures = draw(staged, folder.staging) if plots else []
-        if animate:
-            from traffic2d.plots.animation import write_animation
+        drawn = draw(Result(folder.staging), folder.staging)
+    if animate:
+        from traffic2d.plots.animation import write_animation
 
-            write_animation(staged, folder.staging)
-            pictures += folder.staging.glob("*.gif")
-        if pictures:
-            write_report(folder, staged, pictures)
+        write_animation(Result(folder.staging), folder.staging)
+    write_report(folder, Result(folder.staging), drawn)
     folder.commit()
     return Result(folder.path)

@@ -6,6 +6,7 @@ from traffic2d.errors import InputError
 from traffic2d.results.folder import SUMMARY, ResultFolder, listed_files
 from traffic2d.results.frames import RESULT
 from traffic2d.results.result import Result
+from traffic2d.studies.output.report import write_report
 
 
 def plot(
@@ -32,7 +33,6 @@ def plot(
     from traffic2d.plots.animation import write_animation
     from traffic2d.plots.beside import write_beside
     from traffic2d.plots.draw import draw
-    from traffic2d.studies.output.report import write_report
 
     with ResultFolder(result.path if in_place else Path(out or "")) as folder:
         result = Result(path)  # again, now that no other run can replace it
@@ -42,11 +42,7 @@ def plot(
         if other is not None:
             write_beside(result, other, folder.staging)
         kept = listed_files(result.path / SUMMARY) if in_place else set()
-        others = [*(result.path / name for name in sorted(kept)), *sorted(folder.staging.iterdir())]
-        # By name, so that a picture that was drawn again takes the place of the kept one.
-        pictures = {file.name: file for file in (*drawn, *others) if _is_picture(file)}
-        if pictures:
-            write_report(folder, result, list(pictures.values()))
+        write_report(folder, result, [*drawn, *(result.path / name for name in sorted(kept))])
         if in_place:
             folder.write_summary(result.command, result.summary)
             folder.commit(keep=kept)
@@ -54,7 +50,3 @@ def plot(
             folder.write_summary("plot", {"of": str(result.path)})
             folder.commit()
     return Result(folder.path)
-
-
-def _is_picture(path: Path) -> bool:
-    return path.suffix in (".png", ".gif") and path.is_file()

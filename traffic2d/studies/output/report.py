@@ -7,8 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import jinja2
-
 from traffic2d.results.folder import ResultFolder
 from traffic2d.results.result import Result
 from traffic2d.studies.output.account import account_of
@@ -28,11 +26,21 @@ class _Picture:
     """The picture itself, as a data URI; None if it is too large."""
 
 
-def write_report(folder: ResultFolder, result: Result, pictures: Sequence[Path]) -> None:
-    """Stage in `folder` the report of `result`, with these `pictures`."""
+def write_report(folder: ResultFolder, result: Result, first: Sequence[Path]) -> None:
+    """Stage in `folder` the report of `result`, if there are pictures.
+
+    They are those among the files `first`, in that order, and then any others that are staged.
+    """
+    files = (*first, *sorted(folder.staging.iterdir()))
+    # By name, so that a picture that was drawn again takes the place of an earlier one.
+    pictures = {f.name: f for f in files if f.suffix in (".png", ".gif") and f.is_file()}.values()
+    if not pictures:
+        return
     if folder.is_foreign(REPORT):
         log.warning("%s is not ours, so it stays; move it to get a report", folder.path / REPORT)
         return
+    import jinja2  # slow to import, and a run with no pictures does not need it
+
     account = account_of(result)
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),

@@ -97,7 +97,9 @@ def _run(
 def _warm_up(tasks: Sequence[Task]) -> None:
     """Compile each variant of the kernel, on the smallest case that has it."""
     largest_first = sorted((t.scenario for t in tasks), key=lambda s: -s.road.length / s.grid.dx)
-    variants = {(s.scheme.name, s.model.relaxation_time is None): s for s in largest_first}
+    variants = {
+        (s.model.kind, s.scheme.name, s.model.relaxation_time is None): s for s in largest_first
+    }
     for scenario in variants.values():
         with held_warnings(), suppress(Exception):  # its worker will report what is wrong
             warm_up(scenario)
