@@ -1,6 +1,7 @@
 """Conservation and bounds on seeded random problems, rough on purpose."""
 
 import os
+import pickle
 import subprocess
 import sys
 from dataclasses import replace
@@ -140,7 +141,7 @@ def test_real_roads_and_second_order_keep_the_guarantees(scheme, law):
 
 
 @pytest.mark.parametrize("law", SPEED_LAWS)
-def test_a_restored_or_reset_solver_repeats_every_bit(law):
+def test_a_restored_copied_or_reset_solver_repeats_every_bit(law):
     for seed in range(20):
         model, grid, density, options = random_motorway(seed, law)
         times = np.linspace(0, 1.2, 7)
@@ -150,12 +151,14 @@ def test_a_restored_or_reset_solver_repeats_every_bit(law):
         for solver in (whole, reset):
             solver.advance_to(times[2])
         resumed.restore(whole.snapshot())
+        copied = pickle.loads(pickle.dumps(whole))
         reset.reset(density, model=model)
-        for solver in (whole, resumed, reset):
+        for solver in (whole, resumed, reset, copied):
             solver.advance_to(1.2)
         for part in ("density", "speed", "queues", "totals", "logs", "steps"):
             np.testing.assert_equal(getattr(resumed, part), getattr(whole, part))
             np.testing.assert_equal(getattr(reset, part), getattr(whole, part))
+            np.testing.assert_equal(getattr(copied, part), getattr(whole, part))
 
 
 @pytest.mark.parametrize("rate", [1e-9, 3.0, 1e300])

@@ -137,7 +137,7 @@ class Conditions:
         by_lane = (self.curve.capacity * ~self.closed).max(axis=1)
         return self.lane_jam * by_lane.sum(axis=0)
 
-    def speed(self, occupancy: Floats) -> Floats:
+    def speed(self, occupancy: Floats | float) -> Floats:
         """(classes, ny, nx): the law's speed along the road at `occupancy` (ny, nx)."""
         by_row = self.curve.parameters[:, self.grid.row_lanes].swapaxes(1, 2)
         return type(self.curve)(*by_row).speed(occupancy)

@@ -4,8 +4,12 @@ Densities move by the first-order fluxes plus that of the excess speed, under th
 every control and every bound holds as it is, and without an excess the schemes are the same.
 """
 
+import numpy as np
+
 from traffic2d.arrays import Floats
+from traffic2d.errors import InputError
 from traffic2d.model import second_order
+from traffic2d.model.conditions import Conditions
 from traffic2d.model.pointwise import TINY, where
 from traffic2d.solver.formulas import formula, larger, smaller
 from traffic2d.solver.jit import helper
@@ -20,6 +24,8 @@ from traffic2d.solver.layout import (
     Axis,
     Cells,
     Line,
+    columns,
+    own_cells,
 )
 from traffic2d.solver.packs import Pack, load, store, zeros
 from traffic2d.solver.structs import struct
@@ -37,6 +43,25 @@ class Inertia:
     carried: Floats  # [class, row, column]: u − α U
     before: Floats  # [class, row, column]: the density before vehicles move sideways
     speed_before: Floats
+
+
+def start_inertia(road: Conditions, state: Floats, speed: Floats | None) -> Inertia | None:
+    """With the vehicles of `state` at `speed`, or else at the law's. None for first order."""
+    model, nx = road.model, road.grid.nx
+    if model.relaxation_time is None:
+        if speed is not None:
+            raise InputError("speed: a first-order model has the law's; give a relaxation_time")
+        return None
+    lawful = road.speed(model.occupancy(own_cells(state, nx)))
+    start = lawful if speed is None else np.asarray(speed, dtype=np.float64)
+    if speed is not None and not (
+        start.shape == lawful.shape and ((start >= 0) & (start <= road.speed(0.0))).all()
+    ):
+        raise InputError("speed: give one for each density, from zero to the free speed")
+    arrays = [columns(nx, *state.shape[:2]) for _ in range(3)]
+    own_cells(arrays[0], nx)[...] = start - model.anticipation * lawful
+    mixing = second_order.viscosity(road)
+    return Inertia(float(model.anticipation), float(model.relaxation_time), mixing, *arrays)
 
 
 relaxed = formula(second_order.relaxed)

@@ -50,6 +50,11 @@ def columns(nx: int, *leading: int, fill: float = 0.0) -> Floats:
     return raw[skip : skip + math.prod(shape)].reshape(shape)
 
 
+def own_cells(array: Floats, nx: int) -> Floats:
+    """A view of `array[class, row, column]` without its ghosts and padding."""
+    return array[:, Y0:-HALO, X0 : X0 + nx]
+
+
 def padded(values: Floats, periodic: bool | None = None) -> Floats:
     """`values` (..., nx) in the kernels' columns. The ghosts wrap round, repeat the ends, or for
     None are zero."""

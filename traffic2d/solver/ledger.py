@@ -64,3 +64,17 @@ class Ledger:
         """Where each element of a part is in `sums`."""
         shape = self._shapes[name]
         return self._starts[name] + np.arange(math.prod(shape)).reshape(shape)
+
+    def entered(self, area: float) -> Floats:
+        """(classes,): through any edge or ramp, on cells of this `area`."""
+        joined = self["sources"][JOINED].sum(axis=(0, 2))
+        return joined + area * np.maximum(self._inwards(), 0).sum(axis=1)
+
+    def left(self, area: float) -> Floats:
+        turned_off = self["off_ramps"][TURNED_OFF].sum(axis=(0, 2))
+        return turned_off - area * np.minimum(self._inwards(), 0).sum(axis=1)
+
+    def _inwards(self) -> Floats:
+        """(classes, cells along the edges): the density that came in there, less any that left."""
+        ends = [self[key].sum(axis=-1) for key in ("crossed_x", "crossed_y")]
+        return np.hstack([part for low, high in ends for part in (low, -high)])

@@ -1,6 +1,6 @@
 """Where a line of cells is even up to an end, nothing changes there, and a sweep may leave it out.
 
-That holds only if an `Axis` is `plain`. What is left keeps an even margin, whose flux is the edge's.
+That holds only if an `Axis` is `plain`. What is left has an even margin, whose flux is the edge's.
 """
 
 from traffic2d.solver.jit import helper

@@ -136,7 +136,7 @@ def sweep_y(cells: Cells, axis: Axis, work: Floats, first: int, end: int, dt: fl
         slot, before = row % 2, 1 - row % 2
         line = Line(row, first, end, 1, 0, slot, before, dt / axis.spacing)
         find_fluxes(cells, axis, work, line)
-        if row == bottom or row == top:
+        if row == bottom or row == top:  # noqa: SIM109 (`in` is slow to compile)
             cross_side(axis, work, line, cells.nx, 1 if row == top else 0)
         for k in range(classes if row > bottom else 0):
             for i in range(first, end, PACK):

@@ -42,17 +42,15 @@ def drive(ends: Ends, x: Floats, dx: float, scheme: Scheme, more: float = 0.0) -
     )
 
     # Beyond the first station the road goes on, so a queue there is not the model's to work off.
-    wiped, stride = np.zeros(len(times), bool), max(1, round(_PATIENCE / day.interval))
+    stride = max(1, round(_PATIENCE / day.interval))
     for n in range(stride, len(times) - 1, stride):
         solver.advance_to(times[n])
         if solver.queues.sum() > 1:
-            solver.restore(solver.snapshot() | {"ledger": 0.0})
-            wiped[n] = True
+            solver.drop_queues()
     solver.advance_to(times[-1])
 
     def by_interval(key: str) -> Floats:
-        sums = solver.logs[key].sum(axis=1).T
-        return sums[:, 1:] - np.where(wiped, 0, sums)[:, :-1]
+        return np.diff(solver.logs[key].sum(axis=1).T)
 
     metres, held = by_interval("metres"), by_interval("held")
     free = ends.mix @ model.lane_speeds(road.lanes).mean(axis=0)
