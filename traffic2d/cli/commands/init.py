@@ -24,8 +24,9 @@ def command(
     from traffic2d.scenario.examples import examples, write_example
 
     if example is None:
+        width = max(map(len, examples()))
         for name, about in examples().items():
-            print(f"{name:<14}{about}")
+            print(f"{name:<{width}}  {about}")
         return
     first, *others = write_example(example, out)
     say(f"Wrote {', '.join(map(str, [first, *others]))}. Run it with:")

@@ -51,7 +51,6 @@ def write_report(folder: ResultFolder, result: Result, first: Sequence[Path]) ->
     )
     page = pages.get_template("report.html.jinja").render(
         name=(folder.path if result.path == folder.staging else result.path).resolve().name,
-        command=result.command,
         version=result.summary.get("traffic2d", ""),
         account=account,
         warnings=folder.warnings.after(account.warnings),
