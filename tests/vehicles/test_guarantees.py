@@ -113,3 +113,26 @@ def test_the_seed_decides_the_run():
 
     assert np.array_equal(positions(1), positions(1))
     assert not np.array_equal(positions(1), positions(2))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_no_merge_locks_up(seed):
+    """Two closures, in any lanes and as near as may be, and a ramp: in the end all have left."""
+    rng = np.random.default_rng(seed)
+    first, between = 20 * rng.integers(15, 25), 20 * rng.integers(-5, 12)
+    one, other = [(1, 2), (4, 3), rng.integers(1, 5, 2).tolist()][seed % 4 % 3]
+    traffic = {"class": "car", "mix": {"truck": 0.3}, "end": 120}
+    model = {"lane_changing": 0.3, "seed": seed} | ({"relaxation_time": 5} if seed % 3 == 0 else {})
+    road = scenario(
+        *(1000, 4, 20, 900, model),
+        classes={"car": {"vx": 33}, "truck": {"vx": 22, "pce": 2.5}},
+        inflow=[traffic | {"flow": 1.8}],
+        on_ramp=[traffic | {"flow": 0.3, "x": [100, 200]}],
+        closure=[
+            {"x": [int(first), int(first) + 100], "lanes": [one]},
+            {"x": [int(first + between), int(first + between) + 100], "lanes": [other]},
+        ],
+    )
+    run = Run(*prepare(road), 1).solver
+    run.advance_to(900)
+    assert run.totals["left"].sum() == 252

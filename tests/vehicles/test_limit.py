@@ -32,13 +32,15 @@ ROADS = {
         ],
     },
 }
+ROADS["second order"] = ROADS["one class"] | {"model": {"relaxation_time": 10}}
 
 
 def errors(road):
     """L1 distances from a finely resolved density model, in cells of 20 m, over the vehicles."""
 
     def after_20_s(dx, **model):
-        run = solver(dx=dx, end=20, model={"speed_law": "greenshields"} | model, **road)
+        model = {"speed_law": "greenshields"} | road.get("model", {}) | model
+        run = solver(dx=dx, end=20, **road | {"model": model})
         run.advance_to(20)
         return run.live_density.reshape(len(road["classes"]), 100, -1).mean(axis=2)
 
@@ -52,6 +54,7 @@ def errors(road):
         ("one class", 0.8, 0.0045),
         ("two sizes, mixed", 0.85, 0.028),
         ("two speeds, the faster ahead", 0.85, 0.009),
+        ("second order", 0.8, 0.0045),
     ],
 )
 def test_parts_tend_to_the_density_model(name, order, last):

@@ -129,3 +129,10 @@ def test_classes_keep_to_their_lane_shares_in_light_traffic():
     classes = {"car": CAR | {"lane_shares": [0.6, 0.3, 0.1]}}
     passed = settled(classes=classes, inflow=inflow(900))["passed"][0, :, -1]
     assert passed / passed.sum() == pytest.approx([0.6, 0.3, 0.1], abs=0.08)
+
+
+def test_cars_behind_trucks_are_no_queue():
+    road = {"classes": {"car": CAR, "truck": TRUCK}, "inflow": inflow(4000, mix={"truck": 0.2})}
+    summary = summarise(scenario(4000, 3, 20, 600, CHANGING, **road))
+    assert summary["delay_seconds_by_class"]["car"] > 0.05 * summary["vehicle_seconds"]
+    assert summary["max_queue_length"] <= 100

@@ -23,6 +23,8 @@ from traffic2d.vehicles.fleet import Fleet
 from traffic2d.vehicles.roadway import Roadway
 from traffic2d.vehicles.spreading import spread
 
+_PLATOON = 1.5
+"""The most, in times its critical density, that a class may reach behind a slower one."""
 _DROP_REACH = 300.0
 """Metres beyond a queue in which its capacity drop holds: it takes some spacings to have effect."""
 
@@ -45,6 +47,9 @@ class Observer:
         band = np.pad(self._grid.row_lanes, HALO, constant_values=-1)
         builder = Builder(first_order, "upwind", self._boundary, self.ledger)
         self._system, self._drops = builder.system(self._density, band, timetable), drops(road)
+        # Cars that follow a truck are as dense as trucks at capacity, but they are no queue.
+        critical = self._system.queues.critical
+        critical[...] = np.minimum(critical.max(axis=0), _PLATOON * critical)
         return self._system.along.curves
 
     def density(self, fleet: Fleet, road: Roadway, grid: Grid) -> Floats:

@@ -12,6 +12,7 @@ from traffic2d.solver.jit import helper
 from traffic2d.solver.layout import X0, Curves, padded
 from traffic2d.solver.setup import Edge
 from traffic2d.solver.structs import struct
+from traffic2d.vehicles.dead_ends import without_dead_ends
 from traffic2d.vehicles.fleet import FAR
 
 RIGHT, LEFT = range(2)
@@ -89,15 +90,16 @@ def build_roadway(
     drift = np.maximum([-vy, vy], 0) / width
     odds = _odds(road) * (changes & [bool(c.lane_shares) for c in model.classes])[:, None]
     most_rate = 2 * (seeking * road.curve.free.max(axis=(0, 2))).max() + drift.max()
+    as_seen = without_dead_ends(road, seeking > 0)
     return Roadway(
         nx=grid.nx,
         dx=float(grid.dx),
         curves=curves,
         kept=kept,
-        closed=padded(road.closed.astype(float)),
-        stop=padded(_stops(road, edge)),
+        closed=padded(as_seen.closed.astype(float)),
+        stop=padded(np.minimum(_stops(road, edge), _stops(as_seen, edge))),
         beyond=beyond,
-        urge=padded(_urges(road, edge, seeking)),
+        urge=padded(_urges(as_seen, edge, seeking)),
         odds=padded(odds),
         seeking=seeking,
         drift=drift,
