@@ -7,6 +7,7 @@ for its time loop alone. Ours includes its measures and trajectories; SUMO write
 """
 
 import argparse
+import subprocess
 from functools import partial
 from pathlib import Path
 from xml.etree import ElementTree
@@ -20,6 +21,7 @@ from traffic2d.scenario.problem import prepare
 from traffic2d.studies.simulation.run import Run
 
 STRETCHES, END, FLOW, TRUCKS = [(3000, 3), (500, 2), (500, 3)], 900, 4400, 0.17
+SUMO_MODELS = {"with sublanes": True, "with whole lanes": False}
 
 
 def ours(**tables: object) -> float:
@@ -53,8 +55,16 @@ def on_a_ring(vehicles: int) -> float:
     )
 
 
-def sumo(tools: Path, folder: Path) -> float:
-    run_sumo(tools, folder, END, "--statistic-output", "statistics.xml")
+def sumo(tools: Path, folder: Path, sublanes: bool) -> float:
+    """With `sublanes` SUMO moves across the road continuously, as we do; else it jumps."""
+    output = "--statistic-output", "statistics.xml"
+    if sublanes:
+        run_sumo(tools, folder, END, *output)
+    else:
+        options = (
+            f"-n net.xml -r routes.xml --end {END} --step-length 0.25 -X never -W --no-step-log"
+        )
+        subprocess.run([tools / "sumo", *options.split(), *output], cwd=folder, check=True)
     performance = ElementTree.parse(folder / "statistics.xml").find("performance")
     return float(performance.get("vehicleUpdatesPerSecond"))
 
@@ -65,15 +75,16 @@ def run(peers: Path | None, out: Path, rounds: int) -> None:
     if peers:
         tools, folder = peers / "bin", out / "vehicles"
         write_inputs(tools, folder, STRETCHES, [(0, END, FLOW)], TRUCKS)
-        contenders |= {"ours": ours, "sumo": partial(sumo, tools, folder)}
+        contenders["ours"] = ours
+        contenders |= {name: partial(sumo, tools, folder, on) for name, on in SUMO_MODELS.items()}
     with one_core():
         rates = take_turns(contenders, rounds)
     millions = {key: f"{np.median(rate) / 1e6:.3g}" for key, rate in rates.items()}
     detail = "{few} and {many} million updates a second".format(**millions)
     report("Cost of a vehicle among 60,000 ÷ among 600", rates["few"] / rates["many"], "", detail)
-    if peers:
-        detail = "{ours} and {sumo} million".format(**millions)
-        report("Vehicle updates a second ÷ SUMO's", rates["ours"] / rates["sumo"], "≥ 20", detail)
+    for name in SUMO_MODELS if peers else ():
+        what, ratios = f"Vehicle updates a second ÷ SUMO's, {name}", rates["ours"] / rates[name]
+        report(what, ratios, "≥ 20", f"{millions['ours']} and {millions[name]} million")
 
 
 def main() -> None:

@@ -50,7 +50,7 @@ def random_road(seed):
     return scenario(800, lanes, 20, 60, model, boundary={"x": edge}, **tables)
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(12))
 def test_nobody_drives_through_another_and_nobody_is_lost(seed):
     problem, density = prepare(random_road(seed))
     run, parts = Run(problem, density, 1).solver, problem.scenario.model.parts

@@ -64,6 +64,12 @@ def test_parts_tend_to_the_density_model(name, order, last):
     assert error[-1] < last
 
 
+def test_densities_pass_through_one_another_where_vehicles_cannot():
+    initial = [block("car", (300, 900), occupancy=0.2), block("truck", (700, 1200), occupancy=0.2)]
+    road = ROADS["two speeds, the faster ahead"] | {"initial": initial}
+    assert errors(road)[-2:] == pytest.approx([0.29, 0.28], abs=0.01)
+
+
 def ripple_rates(alpha, parts, tau=10.0, r=0.35, count=40):
     """The measured growth rate of one wave round a ring of `count` cars, and linear theory's."""
     grid = Grid(Road(count * 7.5 / r, 3.75), 2000, 1)

@@ -17,9 +17,14 @@ def read(result):
     return np.genfromtxt(file, delimiter=",", names=True, dtype=None, encoding="utf-8")
 
 
+def free_speeds(fit):
+    classes = tomllib.loads((fit.path / "model.toml").read_text(encoding="utf-8"))["classes"]
+    return [to_si(classes[name]["vx"], "speed") for name in ("car", "truck")]
+
+
 @pytest.mark.parametrize("changes_lane", [True, False])
 def test_cars_pass_the_trucks_by_changing_lane_or_stay_behind(changes_lane, configs, tmp_path):
-    stay = {} if changes_lane else {"model.lane_changing": 0, "classes.car.lane_shares": []}
+    stay = {"classes.car.keeps_lane": not changes_lane}
     example = t2d.load_scenario(configs / "overtaking_vehicles.toml", stay)
     rows = read(t2d.simulate(example, tmp_path, plots=False))
     late, is_car = rows["t"] == 70, rows["class"] == "car"
@@ -32,8 +37,12 @@ def test_cars_pass_the_trucks_by_changing_lane_or_stay_behind(changes_lane, conf
 def test_kde_and_calibrate_read_the_trajectories_with_no_flags(cli, configs, tmp_path):
     cli("simulate", configs / "overtaking_vehicles.toml", "--out", "run")
     assert (tmp_path / "run" / "trajectories.png").stat().st_size > 20_000
-    cli("kde", "--dataset", "run/trajectories.csv", "--no-plots")
-    cli("calibrate", "--dataset", "run/trajectories.csv", "--out", "fit", "--no-plots")
+    dataset = {"dataset": tmp_path / "run" / "trajectories.csv"}
+    density = t2d.kde(t2d.KdeSettings.from_options(**dataset), tmp_path / "kde", plots=False)
+    counts = density.array("density")[0].sum(axis=(1, 2)) * density.grid.cell_area
+    assert counts == pytest.approx([5, 2], rel=0.01)
+    fit = t2d.calibrate(t2d.CalibrateSettings.from_options(**dataset), tmp_path / "fit", plots=False)
+    assert free_speeds(fit) == pytest.approx([120 / 3.6, 80 / 3.6], rel=0.015)
 
 
 @pytest.mark.parametrize(
@@ -51,9 +60,7 @@ def test_calibration_gives_back_the_free_speeds(law, parts, tmp_path):
     settings = t2d.CalibrateSettings.from_options(
         dataset=result.path / "trajectories.csv", speed_law=law
     )
-    fitted = t2d.calibrate(settings, tmp_path / "fit", plots=False).path / "model.toml"
-    classes = tomllib.loads(fitted.read_text(encoding="utf-8"))["classes"]
-    speeds = [to_si(classes[name]["vx"], "speed") for name in ("car", "truck")]
+    speeds = free_speeds(t2d.calibrate(settings, tmp_path / "fit", plots=False))
     assert speeds == pytest.approx([30, 22], rel=0.03 if law == "greenshields" else 0.006)
 
 
