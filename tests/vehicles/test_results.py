@@ -41,7 +41,9 @@ def test_kde_and_calibrate_read_the_trajectories_with_no_flags(cli, configs, tmp
     density = t2d.kde(t2d.KdeSettings.from_options(**dataset), tmp_path / "kde", plots=False)
     counts = density.array("density")[0].sum(axis=(1, 2)) * density.grid.cell_area
     assert counts == pytest.approx([5, 2], rel=0.01)
-    fit = t2d.calibrate(t2d.CalibrateSettings.from_options(**dataset), tmp_path / "fit", plots=False)
+    fit = t2d.calibrate(
+        t2d.CalibrateSettings.from_options(**dataset), tmp_path / "fit", plots=False
+    )
     assert free_speeds(fit) == pytest.approx([120 / 3.6, 80 / 3.6], rel=0.015)
 
 
