@@ -88,6 +88,7 @@ STOPPED = {
         vehicle_y=-8, vehicle_lane=pl.lit(None, pl.String), vehicle_edge=pl.lit("main")
     ),
     "inside another": pl.concat([TRUTH, TRUTH.with_columns(ID + 99, X + 1)]),
+    "as if in feet": bent(TRUTH, 1e5).with_columns(X / FOOT, Y / FOOT),
     "street network": grid(),
 }
 

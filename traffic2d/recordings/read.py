@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from traffic2d.model.road import Road
+from traffic2d.recordings.checks.lane_numbers import check_map_lanes
 from traffic2d.recordings.checks.overlap import without_overlap
 from traffic2d.recordings.checks.runs import runs_as_sites
 from traffic2d.recordings.checks.units import settle_units
@@ -37,6 +38,8 @@ def read_recording(path: str | Path, options: RecordingOptions | None = None) ->
     classes = Classes(tracks.labels, options.class_map or {}, raw.fallback_classes)
     tracks = classes.without_dropped(tracks, report)
     framed = road_frame(tracks, raw, options, report)
+    if not framed.own_y and options.checks("lanes"):
+        check_map_lanes(framed.tracks, raw, report)
     tracks = classes.centred(framed.tracks, raw.position, options.lengths or {}, report)
     framed = without_overlap(replace(framed, tracks=tracks), raw.lateral, options, report)
     tracks, lanes = between_edges(framed, options, report)

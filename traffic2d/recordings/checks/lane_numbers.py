@@ -3,10 +3,13 @@
 import polars as pl
 
 from traffic2d.errors import InputError
-from traffic2d.recordings.checks.evidence import Evidence
+from traffic2d.recordings.checks.evidence import Evidence, peak_spacing
+from traffic2d.recordings.column_units import Unit
 from traffic2d.recordings.formats.raw import RawRecording
+from traffic2d.recordings.geometry.lanes import PLAUSIBLE_WIDTHS
 from traffic2d.recordings.options import RecordingOptions
 from traffic2d.recordings.report import Report, quoted
+from traffic2d.recordings.tracks.tracks import Tracks
 
 _MOST_LANES = 10
 
@@ -44,6 +47,16 @@ def check_lanes(
             )
     if raw.units["y"].name in ("m", "ft") and not raw.units["y"].firm:
         _doubt_lane_numbers(seen.rows["y"], report)
+
+
+def check_map_lanes(tracks: Tracks, raw: RawRecording, report: Report) -> None:
+    """On a map, the spacing of lanes shows only once the road has been straightened."""
+    spacing = peak_spacing(tracks.y[tracks.starts[:-1] + tracks.sizes // 2])
+    if spacing and spacing.size > PLAUSIBLE_WIDTHS[1] and raw.units["x"] == Unit("m", "assumed"):
+        raise InputError(
+            f"{report.name}: its lanes are {spacing.size:.3g} apart, as if in feet; give "
+            "--units x=ft,y=ft or --units x=m,y=m"
+        )
 
 
 def _doubt_lane_numbers(y: pl.Series, report: Report) -> None:
