@@ -28,6 +28,7 @@ class _Diagrams:
         self.result, summary = result, result.summary
         self.law, self.classes = summary["speed_law"], summary["classes"]
         self.wave = summary["model"].get("wave_speed", 0.0)
+        self.critical_speed = summary["model"].get("critical_speed", 0.0)
         self.lanes = summary["cells"]["lanes"]
         self.jam = summary["model"]["jam_density"] * self.lanes / result.road.lanes
         self.pce = np.array([c["pce"] for c in self.classes.values()])
@@ -44,14 +45,15 @@ class _Diagrams:
     def speed(self, fitted: dict[str, Any], key: str, occupancy: Floats) -> Floats:
         """Congestion slows both components of a class's velocity by the same factor."""
         along = max(abs(fitted["vx"]), 1e-9)
-        return fitted[key] / along * law_named(self.law).of(along, self.wave).speed(occupancy)
+        curve = law_named(self.law).of(along, self.wave, self.critical_speed)
+        return fitted[key] / along * curve.speed(occupancy)
 
 
 def figures(result: Result) -> Iterator[tuple[str, Figure]]:
     data = _Diagrams(result)
     yield "diagrams.png", _by_class(data, close=False)
     yield "diagrams_close_up.png", _by_class(data, close=True)
-    if data.law == "triangular":
+    if law_named(data.law).has_wave:
         yield "capacity.png", _capacity(data)
 
 
@@ -126,8 +128,12 @@ def _capacity(data: _Diagrams) -> Figure:
         axes.set(xlabel="density (pce/km a lane)", ylabel=label, xlim=(0, None), ylim=(0, None))
     pair[0].legend(markerscale=2)
     laws = data.result.summary["model"]
+    critical = ""
+    if data.critical_speed:
+        critical = f" at {data.critical_speed / KMH:.0f} km/h ({laws['critical_speed_source']})"
     figure.suptitle(
         f"Capacity {laws['lane_capacity'] * HOUR:.0f} pce/h a lane ({laws['lane_capacity_source']})"
-        f", jam density {1e3 * data.jam:.0f} pce/km a lane ({laws['jam_density_source']})"
+        f"{critical}, jam density {1e3 * data.jam:.0f} pce/km a lane "
+        f"({laws['jam_density_source']})"
     )
     return figure

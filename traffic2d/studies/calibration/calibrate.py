@@ -12,6 +12,7 @@ from traffic2d.progress import Progress, no_progress
 from traffic2d.recordings.read import read_recording
 from traffic2d.results.folder import ResultFolder
 from traffic2d.results.result import Result, road_summary
+from traffic2d.scenario.model_table import car_speed
 from traffic2d.studies.calibration.fit import Fit, fit_model
 from traffic2d.studies.calibration.report import describe_fit, observed, summarise
 from traffic2d.studies.calibration.settings import CalibrateSettings
@@ -52,12 +53,19 @@ def write_model(folder: ResultFolder, model: Model, road: Road, notes: list[str]
         "jam_density": model.jam_density * road.width,
         "jam_density_lanes": road.lanes,
     }
-    if model.speed_law == "triangular":
+    curve = model.curve(car_speed(model.classes))
+    if model.speed_law == "smulders":
+        laws["critical_speed"] = model.critical_speed
+    # A scenario refuses a capacity whose waves would be faster than its traffic.
+    if model.speed_law == "smulders" and model.wave_speed < 0.99 * curve.critical_speed:
+        laws["capacity"] = float(curve.capacity) * model.jam_density * road.lane_width
+    elif curve.has_wave:
         laws["wave_speed"] = model.wave_speed
     classes = {c.name: {"vx": c.vx, "vy": c.vy, "pce": c.pce} for c in model.classes}
     head = [
         "Fitted by traffic2d. Speeds are in m/s, and jam_density in veh/m over all lanes.",
         f'A scenario uses it with this line above its first table: include = "{MODEL}"',
+        *(["The capacity is that of one lane, in cars a second."] * ("capacity" in laws)),
         *notes,
     ]
     # The notes hold class names, and TOML allows no control character in a comment.

@@ -1,4 +1,4 @@
-"""The congested branch of the triangular law, from cells that are one lane wide.
+"""The congested branch of the laws with a wave speed, from cells that are one lane wide.
 
 Densities and flows here count cars (a vehicle weighs its pce), and are for one lane.
 """
@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import brentq, least_squares
 
 from traffic2d.arrays import Bools, Floats
-from traffic2d.model.speed_laws import Triangular
+from traffic2d.model.speed_laws import Smulders
 from traffic2d.model.traffic import JAM_SPACING
 from traffic2d.studies.calibration.estimates import Estimate, blocks_of, jackknife
 from traffic2d.studies.calibration.lane_cells import (
@@ -46,15 +46,18 @@ class Mix:
 
     speeds: Floats
     shares: Floats
+    critical_speed: float = math.inf
+    """Smulders' law is the triangular one if no class is faster than this."""
 
     def capacity(self, wave: float) -> float:
         """The highest flow at a jam density of 1. It lies where some class starts to slow."""
-        r = wave / (wave + self.speeds)
-        return float(np.max(r * (self.shares @ Triangular.of(self.speeds[:, None], wave).speed(r))))
+        curves = Smulders.of(self.speeds[:, None], wave, self.critical_speed)
+        r = np.ravel(curves.critical)
+        return float(np.max(r * (self.shares @ curves.speed(r))))
 
     def wave_speed(self, capacity: float) -> float:
         """The inverse of `capacity`; the top speed if no wave is fast enough."""
-        top = float(self.speeds.max())
+        top = min(float(self.speeds.max()), self.critical_speed)
         if self.capacity(top) <= capacity:
             return top
         return float(brentq(lambda wave: self.capacity(wave) - capacity, 1e-9, top))

@@ -1,7 +1,9 @@
 """A model from a recording."""
 
 import logging
+import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -18,10 +20,11 @@ from traffic2d.studies.calibration.free_speeds import Velocity, flux_weights, fr
 from traffic2d.studies.calibration.lane_cells import LaneCells, classify
 from traffic2d.studies.calibration.observations import Observations, observe
 from traffic2d.studies.calibration.settings import FitOptions
+from traffic2d.studies.calibration.slowing import fit_slowing
 
 log = logging.getLogger(__name__)
 
-_LONGEST_WINDOW = {"greenshields": 60.0, "triangular": 20.0}
+_LONGEST_WINDOW = {"greenshields": 60.0, "triangular": 20.0, "smulders": 20.0}
 _FEWEST_WINDOWS = 4
 _CELL_LENGTH = 100.0
 _LIKELY_LANE_JAM = 2.0  # veh/m
@@ -43,7 +46,8 @@ class Fit:
     """Per length of road, over all lanes."""
     lane_cells: LaneCells | None = None
     branch: Branch | None = None
-    """Both only for the triangular law."""
+    """Both only for the laws with a wave speed."""
+    critical_speed: Estimate | None = None
 
 
 def fit_model(recording: Trajectories, options: FitOptions, source: str = "recording") -> Fit:
@@ -61,7 +65,7 @@ def fit_model(recording: Trajectories, options: FitOptions, source: str = "recor
     jam = Estimate(road.lanes / JAM_SPACING, source="assumed")
     if options.jam_density:
         jam = Estimate(options.jam_density, source="given")
-    cells, branch = None, None
+    cells, branch, critical = None, None, None
     if options.speed_law == "greenshields":
         velocities = _greenshields(seen, pce, jam.value, options.speeds == "shared", source)
     else:
@@ -70,7 +74,12 @@ def fit_model(recording: Trajectories, options: FitOptions, source: str = "recor
             _check_room(whole / jam.value, _STANDING_QUEUE, jam.value, source)
         cells = classify(seen, pce, seen.ticks[0] * options.interval)
         velocities = _free_flow(seen, cells, options.speeds == "shared")
-        branch = _congested_flow(seen, cells, velocities, pce, options, source)
+        branch_for = partial(_congested_flow, seen, cells, pce, options, source)
+        if options.speed_law == "smulders":
+            shared = options.speeds == "shared"
+            velocities, critical, branch = fit_slowing(seen, cells, velocities, shared, branch_for)
+        else:
+            branch = branch_for(velocities, math.inf)
         lane = branch.jam_density
         jam = Estimate(lane.value * road.lanes, lane.margin * road.lanes, lane.source)
     for k, name in enumerate(recording.classes):
@@ -82,7 +91,9 @@ def fit_model(recording: Trajectories, options: FitOptions, source: str = "recor
     )
     wave = branch.wave_speed.value if branch else 0.0
     model = Model(classes, jam.value / road.width, options.speed_law, wave)
-    return Fit(model, options, seen, velocities, jam, cells, branch)
+    if critical:
+        model = replace(model, critical_speed=critical.value)
+    return Fit(model, options, seen, velocities, jam, cells, branch, critical)
 
 
 def default_pce(name: str) -> float:
@@ -95,8 +106,8 @@ def _resolve(options: FitOptions, recording: Trajectories, source: str) -> FitOp
         if name not in recording.classes:
             remedy = suggest(name, recording.classes)
             raise InputError(f"{source}: pce: the recording has no class '{name}'; {remedy}")
-    if options.cell_length and options.speed_law != "triangular":
-        raise InputError("cell_length: only the triangular fit has cells; drop it, or use that law")
+    if options.cell_length and options.speed_law == "greenshields":
+        raise InputError("cell_length: only the triangular fit and smulders have cells; drop it")
     if (jam := options.jam_density) and jam > _LIKELY_LANE_JAM * recording.road.lanes:
         log.warning(
             'jam_density: that is %g veh/m. If you mean veh/km, write "%g veh/km".', jam, jam
@@ -116,7 +127,7 @@ def _resolve(options: FitOptions, recording: Trajectories, source: str) -> FitOp
                 f"{interval:g} s; change one of the two"
             )
     resolved = {"pce": pce | (options.pce or {}), "aggregate": ticks * interval}
-    if options.speed_law == "triangular":
+    if options.speed_law != "greenshields":
         resolved["cell_length"] = options.cell_length or _CELL_LENGTH
     return options.model_copy(update=resolved)
 
@@ -176,10 +187,11 @@ def _free_flow(seen: Observations, cells: LaneCells, shared: bool) -> dict[int, 
 def _congested_flow(
     seen: Observations,
     cells: LaneCells,
-    velocities: dict[int, Velocity],
     pce: Floats,
     options: FitOptions,
     source: str,
+    velocities: dict[int, Velocity],
+    critical_speed: float,
 ) -> Branch:
     speeds = np.array([vx.value for vx, _ in velocities.values()])
     if speeds.max() <= 0:
@@ -187,7 +199,7 @@ def _congested_flow(
     # Capacity depends on the mix of classes, so take the mix at the busy times.
     busy = cells.flow.sum(axis=(1, 2))[seen.window] ** 2 + 1e-12
     shares = (pce * (seen.density @ busy))[list(velocities)]
-    mix = Mix(np.maximum(speeds, 1e-3), shares / shares.sum())
+    mix = Mix(np.maximum(speeds, 1e-3), shares / shares.sum(), critical_speed)
     jam = options.jam_density / seen.grid.ny if options.jam_density else None
     whole = seen.ticks == seen.ticks[0]  # a short last window is too noisy to count as an equal
     cells = replace(cells, **{name: state[whole] for name, state in vars(cells).items()})

@@ -35,13 +35,15 @@ def free_velocity(
     if not used.any():
         return None
     weight, cell = weight[used], seen.cell[used]
-    block = _runs(seen.track[used], seen.window[cell], cell % seen.grid.nx)
+    block = runs_of(seen, used)
     vx, vy = (ratio(weight * v[used], weight * slowing[cell], block) for v in seen.velocity)
     return vx, vy
 
 
-def _runs(track: Ints, window: Ints, column: Ints) -> Ints:
-    """For each sighting, a block of vehicles that passed at about the same time."""
+def runs_of(seen: Observations, used: Bools) -> Ints:
+    """For each `used` sighting, a block of vehicles that passed at about the same time."""
+    track, cell = seen.track[used], seen.cell[used]
+    window, column = seen.window[cell], cell % seen.grid.nx
     _, place, sizes = np.unique(track, return_inverse=True, return_counts=True)
     order = np.lexsort((-np.bincount(place, column) / sizes, np.bincount(place, window) / sizes))
     return blocks_of(np.argsort(order))[place]

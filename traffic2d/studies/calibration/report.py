@@ -46,6 +46,8 @@ def summarise(fit: Fit) -> dict[str, Any]:
     if fit.branch:
         laws |= _entry("wave_speed", fit.branch.wave_speed)
         laws |= _entry("lane_capacity", fit.branch.capacity)
+    if fit.critical_speed:
+        laws |= _entry("critical_speed", fit.critical_speed)
     cells = {
         "interval": fit.options.interval,
         "aggregate": fit.options.aggregate,
@@ -133,6 +135,7 @@ def describe_fit(summary: dict[str, Any]) -> Iterator[str]:
     for key, name, size, unit, digits in (
         ("jam_density", "jam density", 1e-3, "veh/km over all lanes", 0),
         ("wave_speed", "wave speed", KMH, "km/h", 1),
+        ("critical_speed", "critical speed", KMH, "km/h", 1),
         ("lane_capacity", "capacity", 1 / HOUR, "pce/h a lane", 0),
     ):
         if key in laws:

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from traffic2d.arrays import Floats, Ints
-from traffic2d.model.speed_laws import Greenshields, Triangular
+from traffic2d.model.speed_laws import Greenshields, Smulders, Triangular
 from traffic2d.model.traffic import Model
 from traffic2d.studies.validation.past import Snapshot
 
 _SLOW = 0.5  # of its class's free speed: below this, a vehicle in dense traffic is queueing
 _CLEAR = 3.0  # bandwidths from a queue, beyond which a vehicle does not feel it
 _ALLOWED = 0.95  # the share of such vehicles whose speed the law must allow
+_MOST_LOAD = 0.7  # of the critical occupancy
 _FINEST = 0.02  # m/s
 _MOST_SPEEDS = 1000  # closer speeds count as one, which bounds the work of grouping
 
@@ -78,6 +79,10 @@ def _free_speeds(
         waves = recent[clear] / np.maximum(per_wave[clear], 1e-3)
         needed = min(np.quantile(waves, _ALLOWED), recent.max())
         model = replace(model, wave_speed=max(model.wave_speed, float(needed)))
+    if model.speed_law == Smulders.name:
+        # Near capacity all drive alike, and a speed says little about the one that is wished.
+        load = np.minimum(occupancy * (1 + model.critical_speed / model.wave_speed), _MOST_LOAD)
+        recent = recent + np.maximum(recent - model.critical_speed, 0) * load / (1 - load)
     # In a queue the law sets the speed and hides the free one, so take the class's.
     return model, np.where(queueing, usual, recent)
 
