@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchmarks import commands
 
-PARTS = ("memory", "start-up", "corridor", "scaling", "peers", "hour")
+PARTS = ("memory", "start-up", "corridor", "scaling", "peers", "vehicles", "hour")
 
 
 def main() -> None:
@@ -35,6 +35,8 @@ def main() -> None:
         importlib.import_module("benchmarks.scaling").run(2 * rounds)
     if "peers" in options.only:
         importlib.import_module("benchmarks.against_peers").run(peers, out, rounds)
+    if "vehicles" in options.only:
+        importlib.import_module("benchmarks.vehicles").run(peers, out, rounds)
     if "hour" in options.only and peers:
         commands.an_hour(peers, out)
 

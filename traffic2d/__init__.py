@@ -7,9 +7,13 @@ starts without numba, matplotlib or polars.
 import importlib
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
+    "detectors.data": ["DetectorData"],
+    "detectors.judging": ["leave_out_faulty"],
+    "detectors.options": ["DetectorOptions"],
+    "detectors.read": ["read_detectors"],
     "errors": ["InputError", "RunError"],
     "model.eigen": [
         "eigenvalues",
@@ -31,10 +35,16 @@ _HOMES = {
     "scenario.scenario": ["Scenario"],
     "solver.setup": ["Boundary"],
     "solver.solver": ["Solver"],
+    "solver.gauge": ["Gauge"],
+    "studies.between.settings": ["DetectorValidateSettings"],
+    "studies.density.settings": ["DetectorKdeSettings"],
     "studies.calibration.calibrate": ["calibrate"],
     "studies.calibration.settings": ["CalibrateSettings"],
     "studies.density.kde": ["KdeSettings", "kde"],
     "studies.output.redraw": ["plot"],
+    "studies.planning": ["PlanSettings", "plan"],
+    "studies.corridor.run": ["calibrate_corridor"],
+    "studies.corridor.settings": ["CorridorSettings"],
     "studies.riemann.run": ["riemann"],
     "studies.riemann.settings": ["RiemannSettings"],
     "studies.simulation": ["simulate"],

@@ -75,14 +75,16 @@ class Conditions:
     def velocity(self) -> Floats:
         """The free velocity along the road, with its sign, before any limit."""
         by_lane = self.model.lane_speeds(self.grid.road.lanes)
-        velocity = np.repeat(by_lane[:, :, None], self.grid.nx, axis=2)
+        velocity = np.broadcast_to(by_lane[:, :, None], (*by_lane.shape, self.grid.nx))
+        if self.controls.sections:
+            velocity = velocity.copy()
         for section in self.controls.sections:
             for k, speeds in enumerate(section.speeds):
                 if speeds:
                     velocity[:, k, self.grid.columns_in(section.x)] = np.array(speeds)[:, None]
         return velocity
 
-    @cached_property
+    @property
     def limit(self) -> Floats:
         limit = np.full(self.velocity.shape, np.inf)
         for item in self.acting.speed_limits:
@@ -112,7 +114,7 @@ class Conditions:
         free = np.minimum(np.abs(self.velocity), self.limit)
         return law_named(self.model.speed_law).of(free, self.wave, self.model.critical_speed)
 
-    @cached_property
+    @property
     def lateral_curve(self) -> Curve:
         """The law across it. Congestion slows both components of a velocity by the same factor."""
         vy, scale = np.abs([c.vy for c in self.model.classes])[:, None], self.sideways[:, None]

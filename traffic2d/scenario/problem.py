@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from traffic2d import limits
 from traffic2d.arrays import Floats
 from traffic2d.errors import InputError
+from traffic2d.model.conditions import Conditions
 from traffic2d.model.controls import Controls
 from traffic2d.model.road import Grid
 from traffic2d.model.traffic import Model
@@ -15,6 +16,7 @@ from traffic2d.scenario.initial import initial_density
 from traffic2d.scenario.lane_use import check_lanes
 from traffic2d.scenario.layout import Layout
 from traffic2d.scenario.scenario import Scenario
+from traffic2d.scenario.vehicles import check_vehicles
 from traffic2d.solver.setup import lane_change_steps, longest_step
 
 log = logging.getLogger(__name__)
@@ -51,6 +53,8 @@ def prepare(scenario: Scenario, source: str = "scenario") -> tuple[Problem, Floa
         step = min(longest_step(model, grid, scenario.scheme.name, controls), scenario.time.end)
         _check_length(scenario, model, grid, step)
         density = initial_density(layout)
+        if scenario.model.kind == "vehicles":
+            warnings += check_vehicles(scenario, Conditions(model, grid, controls), density)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     warnings += cautions(layout, controls, step)

@@ -38,7 +38,14 @@ def count(sums: Floats, a: int, b: int, c: int, amount: float) -> None:
 
 class Ledger:
     def __init__(
-        self, classes: int, bands: int, nx: int, ny: int, sources: int, ramps: int
+        self,
+        classes: int,
+        bands: int,
+        nx: int,
+        ny: int,
+        sources: int,
+        ramps: int,
+        open_sides: bool = False,
     ) -> None:
         width = columns(nx).size
         self._shapes = {
@@ -46,7 +53,7 @@ class Ledger:
             "held": (classes, bands, width),
             "origin": (width,),
             "crossed_x": (2, classes, ny, 2),
-            "crossed_y": (2, classes, nx, 2),
+            "crossed_y": (2, classes, nx * open_sides, 2),
             "sources": (3, sources, classes, 2),
             "off_ramps": (2, ramps, classes, 2),
             "survey": (4,),

@@ -19,7 +19,7 @@ from traffic2d.solver.jit import announce_compiling
 from traffic2d.solver.layout import HALO, NEGLIGIBLE, X0, columns, own_cells
 from traffic2d.solver.ledger import JOINED, QUEUE, TURNED_OFF, WAITED, Ledger
 from traffic2d.solver.readings import Watch
-from traffic2d.solver.schedule import Legs, Schedule, Timetable, calls
+from traffic2d.solver.schedule import Legs, Schedule, calls
 from traffic2d.solver.setup import (
     SCHEMES,
     Boundary,
@@ -30,6 +30,7 @@ from traffic2d.solver.shares import bands, shares
 from traffic2d.solver.steps import run_passes
 from traffic2d.solver.system import Builder
 from traffic2d.solver.threads import work_together
+from traffic2d.solver.timetable import Timetable
 
 _NO_LIMIT = 1e30
 
@@ -93,9 +94,9 @@ class Solver:
         self._initial = self.vehicles
 
         self._band, self._band_lanes = bands(grid, classes, self._tally or bool(controls.off_ramps))
-        ways = len(controls.sources), len(controls.off_ramps)
+        ways = len(controls.sources), len(controls.off_ramps), self._boundary.y == "open"
         self._ledger = Ledger(classes, len(self._band_lanes), grid.nx, grid.ny, *ways)
-        self._shares = shares(grid, classes, self._band, self._threads)
+        self._shares = shares(built, self._band, self._threads)
         if not self._timetable.serves(controls, classes):
             self._timetable = Timetable(controls, classes)
         self._build(Conditions(model, grid, controls, 0.0))

@@ -17,10 +17,10 @@ from traffic2d.solver.lane_changing import Lanes
 from traffic2d.solver.layout import HALO, X0, Y0, Axis, Cells, Curves, columns, padded
 from traffic2d.solver.ledger import Ledger, Tallies
 from traffic2d.solver.queues import Queues
-from traffic2d.solver.schedule import Timetable
 from traffic2d.solver.setup import SCHEMES, Boundary, Motion, Scheme, motions
 from traffic2d.solver.steps import System
 from traffic2d.solver.terminals import ENTRANCE, OffRamps, Sources
+from traffic2d.solver.timetable import Timetable
 
 _EDGES = {"open": at.OPEN, "wall": at.WALL, "periodic": at.PERIODIC}
 

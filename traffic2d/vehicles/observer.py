@@ -16,9 +16,9 @@ from traffic2d.solver.layout import HALO, X0, Y0, Cells, Curves, columns
 from traffic2d.solver.ledger import Ledger
 from traffic2d.solver.queues import Queues, find_queues, survey
 from traffic2d.solver.readings import Readings, Watch, take_readings
-from traffic2d.solver.schedule import Timetable
 from traffic2d.solver.setup import Boundary
 from traffic2d.solver.system import Builder
+from traffic2d.solver.timetable import Timetable
 from traffic2d.vehicles.fleet import Fleet
 from traffic2d.vehicles.roadway import Roadway
 from traffic2d.vehicles.spreading import spread

@@ -20,8 +20,8 @@ from traffic2d.solver import ledger
 from traffic2d.solver.gauge import Gauge
 from traffic2d.solver.jit import announce_compiling
 from traffic2d.solver.layout import X0
-from traffic2d.solver.schedule import Timetable
 from traffic2d.solver.setup import Boundary, Edge, check_setup, count_steps
+from traffic2d.solver.timetable import Timetable
 from traffic2d.vehicles import setup
 from traffic2d.vehicles.fleet import COUNT, FAR, Parts, new_fleet
 from traffic2d.vehicles.following import Following

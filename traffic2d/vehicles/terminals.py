@@ -6,8 +6,8 @@ from traffic2d.arrays import Floats, Ints
 from traffic2d.model.conditions import Conditions
 from traffic2d.model.pointwise import TINY
 from traffic2d.solver.jit import helper
-from traffic2d.solver.schedule import Timetable
 from traffic2d.solver.structs import struct
+from traffic2d.solver.timetable import Timetable
 from traffic2d.vehicles.fleet import FAR, NOBODY, Fleet, uniform
 
 DUE, WAITING, JOINED, WAITED = range(4)

@@ -1,8 +1,7 @@
 """`traffic2d riemann`."""
 
-from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -67,6 +66,7 @@ def command(
       traffic2d riemann --states 0.2,0.9,0.4,0.7 --velocity 1,-0.5 --convergence 120,240,480
     """
     from traffic2d.studies.riemann.settings import RiemannSettings
+    from traffic2d.studies.riemann.summary import describe
 
     console = Console(quiet, json)
     settings = RiemannSettings.from_options(
@@ -86,33 +86,4 @@ def command(
     with console.progress("Solving") as progress:
         folder = out or Path("results", "riemann")
         result = riemann(settings, folder, plots=not no_plots, progress=progress)
-    console.report(result, _lines(result.summary))
-
-
-def _lines(summary: Mapping[str, Any]) -> Iterator[str]:
-    yield f"Case {summary['case']}: {summary['case_name']}"
-    for half_axis, wave in summary["waves"].items():
-        yield f"  {half_axis:<6}{_wave(wave)}"
-    for name, (x, y) in summary["points"].items():
-        yield f"  {name} = ({x:.4g}, {y:.4g}) m"
-    yield (
-        f"L1 error of the occupancy at t = {summary['time']:.4g} s: {summary['l1_error']:.4g} m² "
-        f"({summary['scheme']}, {summary['cells']} cells a side, {summary['steps']} steps)"
-    )
-    if study := summary.get("convergence"):
-        yield f"{'cells':>7}{'L1 error':>12}{'order':>7}"
-        for row in study["grids"]:
-            order = "" if row["order"] is None else f"{row['order']:7.2f}"
-            yield f"{row['cells']:>7}{row['l1_error']:>12.4g}{order}"
-        if study["order"] is not None:
-            yield f"Observed order: {study['order']:.2f}"
-
-
-def _wave(wave: Mapping[str, Any]) -> str:
-    if wave["kind"] == "none":
-        return "none"
-    speeds = " to ".join(f"{speed:.4g}" for speed in dict.fromkeys(wave["speeds"]))
-    text = f"{wave['kind']} at {speeds} m/s"
-    if wave["kind"] != "contact" and wave["contact_speed"] is not None:
-        text += f", and a contact at {wave['contact_speed']:.4g} m/s"
-    return text
+    console.report(result, describe(result.summary))

@@ -6,20 +6,12 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from traffic2d.cli.console import Console, say
-from traffic2d.cli.options import Animate, Json, NoPlots, Out, Quiet, Threads
+from traffic2d.cli.options import Animate, Assignments, Json, NoPlots, Out, Quiet, Threads
 
 
 def command(
     scenario: Annotated[Path, Argument(metavar="SCENARIO.toml", help="The scenario file.")],
-    assignments: Annotated[
-        list[str] | None,
-        Option(
-            "--set",
-            metavar="KEY=VALUE",
-            help="Change a key, as in grid.dx=5 or 'inflow.0.flow=3000 veh/h'. A bare number is "
-            "SI (m, s, m/s). May be repeated.",
-        ),
-    ] = None,
+    assignments: Assignments = None,
     threads: Threads = None,
     animate: Animate = False,
     resume: Annotated[bool, Option("--resume", help="Continue an interrupted run.")] = False,

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +12,9 @@ from traffic2d.model.controls import Closure
 from traffic2d.scenario.problem import Problem
 from traffic2d.studies.simulation.assumed import assumptions, capacities
 from traffic2d.studies.simulation.delay import time_spent
-from traffic2d.studies.simulation.engine import make_solver
+from traffic2d.studies.simulation.engine import Engine, make_solver
 from traffic2d.studies.simulation.measures import Measures
 from traffic2d.studies.simulation.summary import summary_of
-
-if TYPE_CHECKING:
-    from traffic2d.solver.solver import Solver
 
 Snapshot = dict[str, Any]
 
@@ -44,7 +41,7 @@ class Baseline:
     logs: dict[str, Floats]
     premises: dict[str, list[str]]
 
-    def is_rejoined(self, solver: "Solver", row: int) -> bool:
+    def is_rejoined(self, solver: Engine, row: int) -> bool:
         on_road = np.abs(solver.live_density - self.density[row]).sum() * solver.grid.cell_area
         return bool(on_road + np.abs(solver.queues - self.queues[row]).sum() < _SAME)
 
@@ -67,12 +64,12 @@ def run_baseline(
     rows, snapshots = [], {}
     for time, is_start in zip(times.tolist(), np.isin(times, starts), strict=True):
         solver.advance_to(time)
-        rows.append((solver.density, solver.queues, time_spent(without, solver).delay))
+        rows.append((solver.live_density.copy(), solver.queues, time_spent(without, solver).delay))
         if is_start:
             state = solver.snapshot().items()  # the log is large, and is kept once
             snapshots[time] = {key: np.copy(value) for key, value in state if key != "log"}
     densities, queues, delay = map(np.array, zip(*rows, strict=True))
-    measures.collect(solver)
+    measures.collect(solver.logs)
     # Described as if it never ended, since its times are what is to be found.
     timeless = with_closures(problem, replace(planned, start=0.0, end=math.inf), *others)
     summary = summary_of(timeless, solver, measures)

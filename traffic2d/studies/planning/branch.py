@@ -1,21 +1,16 @@
 """One start of the closure: from the baseline's state then, until the road is as without it."""
 
-import copy
 from dataclasses import dataclass
-from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 import numpy as np
 
 from traffic2d.model.controls import Closure
 from traffic2d.studies.planning.baseline import Baseline, Snapshot, with_closures
 from traffic2d.studies.simulation.delay import time_spent
-from traffic2d.studies.simulation.engine import make_solver
+from traffic2d.studies.simulation.engine import Engine, make_solver
 from traffic2d.studies.simulation.measures import Measures
 from traffic2d.studies.simulation.travel_time import longest_delay
-
-if TYPE_CHECKING:
-    from traffic2d.solver.solver import Solver
 
 _ROUNDING = 1.0
 """Vehicle-seconds that a branch may seem to gain, as its time steps are not the baseline's."""
@@ -67,7 +62,7 @@ def _row(baseline: Baseline, time: float) -> int:
     return max(int(baseline.measures.times.searchsorted(time, "right")) - 1, 0)
 
 
-def _window(baseline: Baseline, solver: "Solver", parted: float, since: float) -> Measures:
+def _window(baseline: Baseline, solver: Engine, parted: float, since: float) -> Measures:
     """The measures from `since` to the solver's time, counted from the first of them.
 
     The readings are the baseline's up to the time `parted`, and the solver's after it.
@@ -75,13 +70,9 @@ def _window(baseline: Baseline, solver: "Solver", parted: float, since: float) -
     whole = baseline.measures
     first, split, last = (_row(baseline, t) for t in (since, min(parted, solver.time), solver.time))
     logs = {
-        key: np.concatenate([log[first : split + 1], solver.logs[key][split + 1 : last + 1]])
+        key: np.concatenate([log[: split + 1], solver.logs[key][split + 1 : last + 1]])
         if whole.gauges[key].times is whole.times
         else log
         for key, log in baseline.logs.items()
     }
-    window = copy.copy(whole)
-    window.times = whole.times[first : last + 1] - whole.times[first]
-    window.series = dict(whole.series)
-    window.collect(cast("Solver", SimpleNamespace(logs=logs, model=solver.model)))
-    return window
+    return whole.window(first, last, logs)

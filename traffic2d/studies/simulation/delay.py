@@ -1,6 +1,6 @@
 """The time that vehicles spend and lose, from the solver's tallies."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,9 +8,7 @@ from traffic2d.arrays import Floats
 from traffic2d.model.conditions import Conditions
 from traffic2d.model.pointwise import TINY
 from traffic2d.scenario.problem import Problem
-
-if TYPE_CHECKING:
-    from traffic2d.solver.solver import Solver
+from traffic2d.studies.simulation.engine import Engine
 
 
 class TimeSpent(NamedTuple):
@@ -22,7 +20,7 @@ class TimeSpent(NamedTuple):
     free_times: Floats  # (classes, nx): to cross each column at free speed, in the lanes used
 
 
-def time_spent(problem: Problem, solver: "Solver") -> TimeSpent:
+def time_spent(problem: Problem, solver: Engine) -> TimeSpent:
     grid, totals = problem.grid, solver.totals
     velocity = Conditions(problem.model, grid, problem.controls).velocity.swapaxes(0, 1)
     pace = 1 / np.where(velocity == 0, np.inf, np.abs(velocity))

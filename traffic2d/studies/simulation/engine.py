@@ -1,7 +1,7 @@
 """What steps a scenario of each kind, and the files that only this kind writes."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Protocol, cast
+from typing import Any, Protocol
 
 from traffic2d.arrays import Floats
 from traffic2d.model.road import Grid
@@ -13,9 +13,6 @@ from traffic2d.scenario.scenario import Scenario
 from traffic2d.solver.gauge import Gauge
 from traffic2d.solver.setup import Boundary
 from traffic2d.studies.simulation import vehicles
-
-if TYPE_CHECKING:
-    from traffic2d.solver.solver import Solver
 
 
 class Engine(Protocol):
@@ -43,11 +40,10 @@ class Engine(Protocol):
 
 def make_solver(
     problem: Problem, density: Floats, threads: int | None, gauges: Mapping[str, Gauge] | None
-) -> "Solver":
+) -> Engine:
     scenario = problem.scenario
     if scenario.model.kind == "vehicles":
-        engine: Engine = vehicles.make_solver(problem, density, gauges)
-        return cast("Solver", engine)
+        return vehicles.make_solver(problem, density, gauges)
     from traffic2d.solver.solver import Solver  # numba is slow to import
 
     return Solver(

@@ -1,7 +1,9 @@
 """What is observed during a road study: queues, counts at detectors and ramps, and speeds."""
 
+import copy
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -9,9 +11,6 @@ from traffic2d.arrays import Floats
 from traffic2d.model.conditions import Conditions
 from traffic2d.scenario.problem import Problem
 from traffic2d.solver.gauge import Gauge
-
-if TYPE_CHECKING:
-    from traffic2d.solver.solver import Solver
 
 _LONGEST_GAP = 10.0  # seconds between observations
 _MOST_OBSERVATIONS = 20_000
@@ -74,8 +73,8 @@ class Measures:
         by_column = density.sum(axis=1).T * grid.cell_area
         self.series = {"stretch_initial": np.add.reduceat(by_column, self.cuts[:-1])}
 
-    def collect(self, solver: "Solver") -> None:
-        logs, entrance = solver.logs, self._at_entrance
+    def collect(self, logs: Mapping[str, Floats]) -> None:
+        entrance = self._at_entrance
         joined, waiting = logs["joined"], logs["waiting"]
         through = logs["through"].swapaxes(1, 2)
         stretch_in = through[:, :-1].copy()
@@ -102,6 +101,15 @@ class Measures:
             **{key: logs[key] for key in ("detector_count", "detector_seconds")},
             **{key: logs[key] for key in ("map_metres", "map_seconds")},
         }
+
+    def window(self, first: int, last: int, logs: Mapping[str, Floats]) -> Self:
+        """The measures of these rows alone, timed from the first. Maps and detectors stay whole."""
+        window, rows = copy.copy(self), slice(first, last + 1)
+        window.times, window.series = self.times[rows] - self.times[first], dict(self.series)
+        window.collect(
+            {k: log[rows] if self.gauges[k].times is self.times else log for k, log in logs.items()}
+        )
+        return window
 
     @property
     def ways_in(self) -> list[WayIn]:

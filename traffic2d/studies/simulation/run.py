@@ -61,7 +61,7 @@ class Run:
             self._observed = n + 1
             yield bool(save[n])
         if self.measures:
-            self.measures.collect(solver)
+            self.measures.collect(solver.logs)
 
     def summary(self) -> dict[str, Any]:
         return summary_of(self.problem, self.solver, self.measures)

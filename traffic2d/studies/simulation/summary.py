@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,17 +15,15 @@ from traffic2d.studies.simulation.answer import describe
 from traffic2d.studies.simulation.assumed import assumptions
 from traffic2d.studies.simulation.capacity import Capacities, mix_of
 from traffic2d.studies.simulation.delay import TimeSpent, time_spent
+from traffic2d.studies.simulation.engine import Engine
 from traffic2d.studies.simulation.measures import Measures
 from traffic2d.studies.simulation.travel_time import journeys, longest_delay, longest_wait_to_enter
 from traffic2d.units import HOUR
 
-if TYPE_CHECKING:
-    from traffic2d.solver.solver import Solver
-
 __all__ = ["assumptions", "describe", "summary_of"]
 
 
-def summary_of(problem: Problem, solver: "Solver", measures: Measures | None) -> dict[str, Any]:
+def summary_of(problem: Problem, solver: Engine, measures: Measures | None) -> dict[str, Any]:
     """Of this one run: without the keys that a `variants.Comparison` adds."""
     scenario, grid, spent = problem.scenario, problem.grid, time_spent(problem, solver)
     summary = {
@@ -103,7 +101,7 @@ def _queues(problem: Problem, measures: Measures) -> dict[str, Any]:
     }
 
 
-def _journeys(problem: Problem, solver: "Solver", measures: Measures) -> dict[str, Any]:
+def _journeys(problem: Problem, solver: Engine, measures: Measures) -> dict[str, Any]:
     trips, periods = journeys(measures), np.diff(measures.times[measures.period_rows])
     return {
         "travel_time": _by_class(problem, trips.mean_travel_time()),
@@ -146,7 +144,7 @@ def _layout(problem: Problem, capacities: Capacities) -> dict[str, Any]:
 
 
 def _on_ramps(
-    problem: Problem, solver: "Solver", measures: Measures
+    problem: Problem, solver: Engine, measures: Measures
 ) -> Iterator[tuple[str, dict[str, Any]]]:
     waited = solver.totals["waited"]
     for name, way in measures.ramps.items():

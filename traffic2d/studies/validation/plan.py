@@ -13,6 +13,7 @@ from traffic2d import limits
 from traffic2d.arrays import Floats
 from traffic2d.errors import InputError
 from traffic2d.model.road import Grid
+from traffic2d.model.speed_laws import law_named
 from traffic2d.model.traffic import Model, VehicleClass
 from traffic2d.recordings.density.kernel_density import check_time, resolve_bandwidth
 from traffic2d.recordings.trajectories import Trajectories
@@ -104,7 +105,7 @@ def make_plan(recording: Trajectories, settings: ValidateSettings) -> Plan:
 
 def _backward_speed(model: Model) -> float:
     """How fast a queue's back can move upstream. Under Greenshields' law that is the free speed."""
-    if model.speed_law == "triangular":
+    if law_named(model.speed_law).has_wave:
         return model.wave_speed
     return max(abs(c.vx) for c in model.classes)
 
