@@ -21,7 +21,7 @@ from traffic2d.units import HOUR, KMH
 Table = dict[str, Any]
 
 LANE_CHANGING = 0.3
-_SAME_SPEED = 0.02
+_SAME_SPEED = 0.025
 """A section whose free speed is within this share of the road's has none of its own."""
 
 
@@ -43,6 +43,8 @@ class Corridor:
     """Of all days."""
     relaxation_time: float | None = None
     anticipation: float = 1.0
+    throats: frozenset[int] = frozenset()
+    """The sections whose low capacity ends before their station, as at a merge or a bridge."""
 
     @property
     def capacity(self) -> float:
@@ -61,7 +63,8 @@ class Corridor:
 
     def free_speeds(self, factors: Floats) -> Floats:
         """(class, slow or fast lane)."""
-        return factors[:, None] * [(d.slow, d.fast) for d in self.drivers]
+        speeds = factors[:, None] * [(d.slow, d.fast) for d in self.drivers]
+        return np.minimum(speeds, self.layout.top_speed)
 
     def speed_at_capacity(self, factors: Floats) -> float:
         free = float(self.free_speeds(factors)[self.car].mean())
@@ -89,7 +92,7 @@ class Corridor:
             law["anticipation"] = round(self.anticipation, 3)
         classes: Table = {}
         for d, speeds in zip(self.drivers, self.free_speeds(self.speed_factor), strict=True):
-            classes[d.name] = {"vx": _speeds(*speeds), "pce": d.pce}
+            classes[d.name] = {"vx": _speeds(*speeds), "pce": round(d.pce, 2)}
             if d.lane_shares:
                 classes[d.name]["lane_shares"] = [
                     dict(zip(("light", "busy"), shares.round(3).tolist(), strict=True))
@@ -138,34 +141,30 @@ class Corridor:
 
     def _sections(self) -> list[Table]:
         """Only what differs from the model is written, and neighbours that are alike are one."""
-        layout, lanes = self.layout, self.layout.lanes[self.layout.anchors].tolist()
-        usual, capacity = (
-            self.speed_factor,
-            _flow(self._reachable(self.capacity, self.speed_factor)),
-        )
-
-        def differences(n: int) -> Table:
-            factors, own = self._own_factors(n), _flow(self.section_capacity(n))
-            speeds = {
-                d.name: _speeds(*free)
-                for k, (d, free) in enumerate(
-                    zip(self.drivers, self.free_speeds(factors), strict=True)
+        layout, pieces = self.layout, []
+        for n, (start, end) in enumerate(pairwise(layout.edges.tolist())):
+            cut = layout.throat_end(n) if n in self.throats else end
+            pieces.append((start, cut, self._differences(n, self.capacities[n])))
+            if cut < end:
+                pieces.append(
+                    (cut, end, self._differences(n, max(self.capacity, self.capacities[n])))
                 )
-                if factors[k] != usual[k]
-            }
-            table = {
-                "lanes": lanes[n] < max(lanes) and list(range(1, lanes[n] + 1)),
-                "capacity": own != capacity and own,
-                "speeds": speeds,
-            }
-            return {key: value for key, value in table.items() if value}
-
         sections = []
-        for table, group in groupby(range(len(lanes)), differences):
-            members = list(group)
-            if table:
-                sections.append({"x": layout.edges[[members[0], members[-1] + 1]].tolist()} | table)
+        for table, group in groupby(pieces, lambda piece: piece[2]):
+            alike = list(group)
+            sections += [{"x": [alike[0][0], alike[-1][1]]} | table] if table else []
         return sections
+
+    def _differences(self, section: int, capacity: float) -> Table:
+        lanes, factors = self.layout.lanes[self.layout.anchors].tolist(), self._own_factors(section)
+        usual, own = self.speed_factor, _flow(self._reachable(capacity, factors))
+        by_class = zip(self.drivers, self.free_speeds(factors), factors != usual, strict=True)
+        table = {
+            "lanes": lanes[section] < max(lanes) and list(range(1, lanes[section] + 1)),
+            "capacity": own != _flow(self._reachable(self.capacity, usual)) and own,
+            "speeds": {d.name: _speeds(*free) for d, free, differs in by_class if differs},
+        }
+        return {key: value for key, value in table.items() if value}
 
     def _closures(self, incident: Incident, day: DetectorData) -> list[Table]:
         """The data does not say which lane was closed, so only the site's capacity is given."""

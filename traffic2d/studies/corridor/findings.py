@@ -83,7 +83,7 @@ class Findings:
                 margins = np.apply_along_axis(lambda v: jackknife(0, v).margin, 0, without)
                 shares.append({"light": own[0], "busy": own[1], "margin": margins})
             found[drivers.name] = {
-                "pce": drivers.pce,
+                "pce": self._estimate(lambda c, k=k: c.drivers[k].pce, k in self.fit.sizes),  # type: ignore[misc]
                 "free_speeds": speeds,
                 "free_speed_margin": speed.margin,
                 "lane_shares": shares,
@@ -133,7 +133,7 @@ class Findings:
         interval = self.survey.days[0].interval
         return [
             self._place(gap)
-            | {"section": gap + 1, "discharge": np.mean(flows), "seconds": len(flows) * interval}
+            | {"section": gap + 1, "discharge": np.median(flows), "seconds": len(flows) * interval}
             for gap, flows in sorted(passed.items())
         ]
 

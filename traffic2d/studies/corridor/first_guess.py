@@ -12,10 +12,11 @@ from traffic2d.studies.corridor.layout import Layout
 from traffic2d.studies.corridor.measured import Measured
 from traffic2d.units import HOUR, KMH
 
-USUAL_CAPACITY, USUAL_DROP, USUAL_JAM, USUAL_WAVE = 2200 / HOUR, 0.1, 0.14, 18 * KMH
-_USUAL_FREE, _USUAL_CRITICAL = 100 * KMH, 85 * KMH
-_CRITICAL_DENSITY = 0.025
+USUAL_CAPACITY, USUAL_DROP, USUAL_JAM = 2200 / HOUR, 0.1, 0.13
+USUAL_WAVE, USUAL_CRITICAL, _USUAL_FREE = 20 * KMH, 90 * KMH, 100 * KMH
+CRITICAL_DENSITY = 0.025
 _LEAST_SHARE = 0.005
+_LEAD_UP = 1800.0
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ def _speed_spread(seen: list[tuple[float, float, float]], otherwise: float) -> t
 
 def _lane_shares(count: Floats, density: Floats) -> Floats:
     """Each lane's share as a straight line in density, by least squares over the vehicles."""
-    busy, total = np.minimum(density / _CRITICAL_DENSITY, 1), count.sum(axis=1)
+    busy, total = np.minimum(density / CRITICAL_DENSITY, 1), count.sum(axis=1)
     weight, mean = np.sqrt(total), (count.sum(axis=0) + 1e-9) / (total.sum() + 1e-9)
     # A few vehicles at the mean shares hold an end of the line that the data does not reach.
     anchor = np.sqrt(0.002 * total.sum() + 1)
@@ -106,24 +107,49 @@ def critical_speed(days: Sequence[Measured]) -> float:
     flow = np.concatenate([day.lane_flow[day.free] for day in days])
     speed = np.concatenate([day.speed[day.free] for day in days])
     if not len(flow):
-        return _USUAL_CRITICAL
-    return min(0.9 * float(np.median(speed[flow >= np.quantile(flow, 0.97)])), _USUAL_CRITICAL)
+        return USUAL_CRITICAL
+    return min(0.96 * float(np.median(speed[flow >= np.quantile(flow, 0.97)])), USUAL_CRITICAL)
 
 
-def capacities(
-    days: Sequence[Measured], layout: Layout, incidents: Sequence[Incident], has_queue: bool
-) -> Floats:
-    """By section: from what a bottleneck passes under its queue, or else above the flows seen."""
-    highest = highest_flows(days)[layout.anchors]
-    passed: dict[int, list[float]] = {}
+def bottleneck_flows(
+    days: Sequence[Measured], layout: Layout, incidents: Sequence[Incident]
+) -> dict[int, tuple[float, float]]:
+    """For each section at which queues begin, a lane's flow just before them, and under them."""
+    before: dict[int, list[float]] = {}
+    under: dict[int, list[float]] = {}
     for day in days:
         for head in measured_heads(day, layout.anchors):
             middle = day.data.start[[int(np.median(head.intervals))]]
             if not any(i.gap == head.gap and i.holds_at(middle) for i in incidents):
-                flows = day.lane_flow[layout.anchors[head.gap + 1], head.intervals]
-                passed.setdefault(head.gap + 1, []).extend(flows)
-    usual = 1.1 * np.quantile(highest, 0.75) if has_queue else USUAL_CAPACITY
-    capacity = np.maximum(1.05 * highest, max(usual, 0.75 * USUAL_CAPACITY))
-    for section, flows in passed.items():
-        capacity[section] = max(np.median(flows) / (1 - USUAL_DROP), 0.95 * highest[section])
+                flow, first = day.lane_flow[layout.anchors[head.gap + 1]], head.intervals[0]
+                lead_up = flow[max(first - round(_LEAD_UP / day.interval), 0) : first + 1]
+                before.setdefault(head.gap + 1, []).append(np.nanmax(lead_up))
+                under.setdefault(head.gap + 1, []).extend(flow[head.intervals])
+    return {n: (float(np.median(before[n])), float(np.median(under[n]))) for n in before}
+
+
+def capacity_drop(bottlenecks: dict[int, tuple[float, float]]) -> float:
+    drops = [1 - under / before for before, under in bottlenecks.values() if before > 0]
+    return float(np.clip(np.median(drops), 0.01, 0.2)) if drops else USUAL_DROP
+
+
+def capacities(highest: Floats, discharges: dict[int, float], drop: float) -> Floats:
+    """By section: from what a bottleneck passes under its queue, or else above the flows seen."""
+    usual = max(1.1 * np.quantile(highest, 0.75), 0.75 * USUAL_CAPACITY)
+    capacity = np.maximum(1.05 * highest, usual)
+    for section, flow in discharges.items():
+        capacity[section] = max(flow / (1 - drop), 0.95 * highest[section])
     return capacity
+
+
+def jam_density(days: Sequence[Measured], capacity: float, speed: float) -> float:
+    """Where the line from capacity through the mean queue ends, with a wave speed within reason."""
+    flow = np.concatenate([day.lane_flow[day.queued] for day in days])
+    density = np.concatenate([day.lane_density[day.queued] for day in days])
+    wave, known = USUAL_WAVE, np.isfinite(density)
+    if known.any():
+        slope = (capacity - flow[known].mean()) / max(
+            density[known].mean() - capacity / speed, 1e-4
+        )
+        wave = float(np.clip(slope, 15 * KMH, 28 * KMH))
+    return capacity / speed + capacity / wave

@@ -1,6 +1,6 @@
 """The stages of the search, and how many runs each may take."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,12 +17,12 @@ from traffic2d.studies.corridor.trial import Trial
 from traffic2d.studies.corridor.unknowns import Unknowns
 from traffic2d.studies.workers import Placement, open_workers
 
-_WORK = 1.5e10
-"""Cells × classes × steps that a search may take by default: some minutes on two cores."""
-_RUNS_EACH, _FEWEST_RUNS_EACH = 100, 15
+_WORK = 3.6e10
+"""Cells × classes × steps that a search may take by default: about five minutes on two cores."""
+_PER_STEP, _PER_SET_UP = 200, 7e5
+"""The work, in the same unit, of a step by itself, and of setting the road up or changing it."""
+_FEWEST_RUNS_EACH = 15
 """For each unknown."""
-_STEP_OVERHEAD = 200
-"""The cells that cost as much as a step does by itself."""
 _DRAWS = 400
 
 
@@ -32,6 +32,8 @@ class Fit:
     plausible: list[Corridor]
     """Draws from the uncertainty of the fit."""
     runs: int
+    sizes: tuple[int, ...] = ()
+    """The classes whose size in cars was fitted."""
 
 
 def fit_corridor(
@@ -41,19 +43,20 @@ def fit_corridor(
     placement: Placement | None,
     progress: Progress,
 ) -> Fit:
-    corridor = survey.guess
-    for _ in range(3):
-        corridor = with_free_speeds(corridor, whole_days)
+    corridor = with_free_speeds(survey.guess, whole_days, rounds=3)
     if settings.runs == 0:
         return Fit(corridor, [], 0)
 
     days = range(len(survey.days))
     misfit = Misfit([survey.trial(n, part) for n in days for part in survey.telling_parts(n)])
-    own = corridor.incidents_on(survey.days[survey.typical].data)
-    fitted = tuple(n for n, incident in enumerate(corridor.incidents) if incident in own)
+    drivers = enumerate(corridor.drivers) if survey.mix_varies else ()
+    sizes = tuple(k for k, d in drivers if d.pce > 1 and d.name not in (settings.pce or ()))
 
-    def unknowns(start: Corridor) -> Unknowns:
-        return Unknowns(start, survey.has_queue, fitted)
+    def unknowns(start: Corridor, in_detail: bool = True) -> Unknowns:
+        return Unknowns(start, survey, sizes, in_detail)
+
+    def retuned(start: Corridor) -> Corridor:
+        return with_free_speeds(start, whole_days)
 
     size = len(unknowns(corridor))
     budget, done = settings.runs or _default_runs(misfit, corridor, size), 0
@@ -65,15 +68,23 @@ def fit_corridor(
             progress(min(done / budget, 1))
             return workers.map(corridors)
 
-        search = Search(misfit, run_all)
-        corridor = search.descend(unknowns(corridor), steps=min(3, budget // (8 * size)))
-        corridor = with_free_speeds(corridor, whole_days)
+        search = Search(misfit, run_all, np.random.default_rng(settings.seed))
+        corridor = retuned(search.descend(unknowns(corridor, False), budget // 7))
         if survey.has_queue:
-            left = budget - done - 5 * size
-            corridor = search.evolve(unknowns(corridor), left, [settings.seed], 1.0)
+            for section in survey.bottlenecks:
+                corridor = min(corridor, _with_usual_capacity(corridor, section), key=search.cost)
+            corridor = retuned(search.descend(unknowns(corridor, False), budget // 7))
+            if search.is_close(corridor):
+                budget = min(budget, done + _FEWEST_RUNS_EACH * size)
+            else:
+                corridor = retuned(search.evolve(unknowns(corridor, False), budget // 4))
+            for section in survey.bottlenecks:
+                corridor = _lengthened(corridor, section, search, retuned)
+            corridor = search.descend(unknowns(corridor), budget // 7)
+            corridor = search.evolve(unknowns(corridor), budget - done - 3 * size)
             corridor = _simplified(corridor, search)
-        plausible = search.draws(unknowns(corridor), _DRAWS, [settings.seed])
-    return Fit(corridor, plausible, done)
+        plausible = search.draws(unknowns(corridor), _DRAWS)
+    return Fit(corridor, plausible, done, sizes)
 
 
 def _default_runs(misfit: Misfit, corridor: Corridor, unknowns: int) -> int:
@@ -82,18 +93,40 @@ def _default_runs(misfit: Misfit, corridor: Corridor, unknowns: int) -> int:
     top_speed = corridor.free_speeds(corridor.speed_factors.max(axis=0)).max()
     steps = sum(trial.day.duration for trial in misfit.trials) * top_speed / layout.dx
     cells = layout.length / layout.dx * layout.lanes.max() * len(corridor.drivers)
-    runs = _WORK / (steps * (cells + _STEP_OVERHEAD))
-    runs = int(np.clip(runs, _FEWEST_RUNS_EACH * unknowns, _RUNS_EACH * unknowns))
+    set_ups = 2 * len(misfit.trials) + sum(len(incident.times) for incident in corridor.incidents)
+    affordable = _WORK / (steps * (cells + _PER_STEP) + set_ups * _PER_SET_UP)
+    runs = int(max(min(affordable, 2.5 * unknowns**2), _FEWEST_RUNS_EACH * unknowns))
     limits.WORK.check(runs * steps * cells, "the fit", "Give fewer --days or --runs")
     return runs
 
 
+def _with_usual_capacity(corridor: Corridor, section: int) -> Corridor:
+    capacities = corridor.capacities.copy()
+    capacities[section] = corridor.capacity
+    return replace(corridor, capacities=capacities)
+
+
+def _lengthened(
+    corridor: Corridor, first: int, search: Search, retuned: Callable[[Corridor], Corridor]
+) -> Corridor:
+    """With a bottleneck's capacity over as many stations as their speeds show it."""
+    least = search.cost(corridor)
+    for section in range(first, len(corridor.capacities)):
+        capacities = corridor.capacities.copy()
+        capacities[section] = min(capacities[[first, section]])
+        longer = retuned(
+            replace(corridor, capacities=capacities, throats=corridor.throats - {first})
+        )
+        if (cost := search.cost(longer)) >= least:
+            break
+        corridor, least = longer, cost
+    return corridor
+
+
 def _simplified(corridor: Corridor, search: Search) -> Corridor:
     """With the model's own capacity in every section where that fits about as well."""
-    usual, allowed = corridor.capacity, search.cost(corridor) + 1
-    for section in np.argsort(np.abs(corridor.capacities - usual)):
-        capacities = corridor.capacities.copy()
-        capacities[section] = usual
-        if (cost := search.cost(simpler := replace(corridor, capacities=capacities))) < allowed:
+    allowed = search.cost(corridor) + 1
+    for section in np.argsort(np.abs(corridor.capacities - corridor.capacity)).tolist():
+        if (cost := search.cost(simpler := _with_usual_capacity(corridor, section))) < allowed:
             corridor, allowed = simpler, min(allowed, cost + 1)
     return corridor

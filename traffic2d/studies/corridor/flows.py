@@ -17,9 +17,12 @@ from traffic2d.detectors.gaps import DRIFT, gaps
 from traffic2d.studies.corridor.layout import Layout
 from traffic2d.studies.corridor.measured import Measured, filled, spells
 
-_DRIFT_SECONDS, _RAMP_SECONDS, _MIX_SECONDS = 1800.0, 180.0, 1800.0
+_DRIFT_SECONDS, _RIPPLE_SECONDS, _MIX_SECONDS = 1800.0, 180.0, 1800.0
 _LEAST_RAMP = 0.01
 """Of the road's traffic. Less than this in one sense is noise on a ramp of the other."""
+_RAMP_RIPPLE = 0.04
+_ALIKE = 0.8
+"""Intervals cut a ripple differently at two stations, so it correlates no better than this."""
 _MOST_LEAVING = 0.95
 _BACKLOG, _BACKLOG_SECONDS = 0.1, 900.0
 """Demand is this share above the count, for so long, once a queue passes the first station."""
@@ -68,25 +71,53 @@ def read_flows(day: Measured, layout: Layout, ramps: list[int], inner_cause: Boo
     for first, end in pairwise([0, *(gap + 1 for gap in ramps), len(anchors)]):
         own = day.smoothed(unstored[first:end], _DRIFT_SECONDS)
         through[first:end] += np.median(own, axis=0) - own
-    through = np.maximum(through, 0)
+    through, lasting = np.maximum(through, 0), _lasting_ripple(day, layout)
 
     by_class = np.array([filled(flow)[anchors] for flow in np.moveaxis(day.class_flow, 2, 0)])
     joining, leaving = {}, {}
     for gap in ramps:
-        net = day.smoothed(through[gap + 1] - through[gap] + storing[gap], _RAMP_SECONDS)
+        net = _ramp_flow(through[gap + 1] - through[gap] + storing[gap], through[gap], lasting, day)
         on, off = _on_and_off(net, _LEAST_RAMP * through[gap].sum())
         if on.any():
             gain = day.smoothed(by_class[:, gap + 1] - by_class[:, gap], _MIX_SECONDS)
             usual = day.smoothed(by_class[:, gap + 1], _MIX_SECONDS)
             joining[gap] = on * _shares(np.maximum(gain, 0) + _LEAST_RAMP * usual)
         if off.any():
-            passing = day.smoothed(through[gap] - storing[gap] / 2, _RAMP_SECONDS)
+            passing = day.smoothed(through[gap] - storing[gap] / 2, _RIPPLE_SECONDS)
             leaving[gap] = np.minimum(off / np.maximum(passing, 1e-9), _MOST_LEAVING)
 
-    mix = _shares(day.smoothed(by_class[:, 0], _RAMP_SECONDS))
-    entrance = mix * _with_backlog(through[0], day)
-    blocked = _lasting(day.hindered[-1], day) & ~inner_cause
+    mix = _shares(_with_ripple(by_class[:, 0], lasting, day))
+    entrance = mix * _with_backlog(_with_ripple(through[0], lasting, day), day)
+    blocked = _in_spells(day.hindered[-1], day) & ~inner_cause
     return Flows(through, entrance, joining, leaving, np.where(blocked, through[-1], np.nan))
+
+
+def _lasting_ripple(day: Measured, layout: Layout) -> float:
+    """The share of a count's ripple that the next station sees too. The rest is noise.
+
+    The ripple matters, since a road breaks down on a peak of a minute or two.
+    """
+    flow, times, alike = filled(day.flow), day.data.t, []
+    ripple = flow - day.smoothed(flow, _RIPPLE_SECONDS)
+    for before, after in pairwise(layout.anchors):
+        free = day.free[before] & day.free[after]
+        if free.sum() > 10:
+            lag = (layout.x[after] - layout.x[before]) / np.median(day.speed[before, free])
+            sent, seen = np.interp(times - lag, times, ripple[before])[free], ripple[after, free]
+            alike.append(sent @ seen / np.sqrt((sent @ sent) * (seen @ seen) + 1e-30))
+    return float(np.clip(np.median(alike) / _ALIKE, 0, 1)) if alike else 0.0
+
+
+def _with_ripple(values: Floats, share: Floats | float, day: Measured) -> Floats:
+    smooth = day.smoothed(values, _RIPPLE_SECONDS)
+    return smooth + share * (values - smooth)
+
+
+def _ramp_flow(net: Floats, road: Floats, lasting: float, day: Measured) -> Floats:
+    """A difference of counts keeps its ripple only where that is small enough to be a ramp's."""
+    scatter = np.sqrt(day.smoothed((net - _with_ripple(net, 0, day)) ** 2, _DRIFT_SECONDS))
+    plausible = _RAMP_RIPPLE * day.smoothed(road, _DRIFT_SECONDS)
+    return _with_ripple(net, lasting * np.minimum(plausible / (scatter + 1e-9), 1) ** 2, day)
 
 
 def _on_and_off(net: Floats, least: float) -> tuple[Floats, Floats]:
@@ -103,7 +134,7 @@ def _shares(by_class: Floats) -> Floats:
     return weights / weights.sum(axis=0)
 
 
-def _lasting(slow: Bools, day: Measured) -> Bools:
+def _in_spells(slow: Bools, day: Measured) -> Bools:
     """Without lone slow minutes, and with the short breaks between waves."""
     lasting = np.zeros_like(slow)
     for spell in spells(slow, round(300 / day.interval)):
@@ -117,7 +148,7 @@ def _with_backlog(flow: Floats, day: Measured) -> Floats:
     How many is not measured. Some are made to arrive early, so that the queue stays fed.
     """
     waiting = np.zeros(len(flow) + 1)
-    for spell in spells(_lasting(day.queued[0], day), round(900 / day.interval)):
+    for spell in spells(_in_spells(day.queued[0], day), round(900 / day.interval)):
         since = day.interval * np.arange(spell.stop - spell.start + 1)
         until = since[::-1] if spell.stop < len(flow) else np.inf
         seconds = np.minimum(np.minimum(since, until), _BACKLOG_SECONDS)

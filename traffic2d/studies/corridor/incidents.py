@@ -12,10 +12,13 @@ import numpy as np
 from traffic2d.arrays import Bools, Floats, Ints
 from traffic2d.detectors.data import DetectorData
 from traffic2d.studies.corridor.measured import Measured, spells
+from traffic2d.units import KMH
 
 MOST_INCIDENTS = 5
 """On one day."""
-_SHORTEST, _BREAK = 600.0, 600.0
+_SHORTEST, _BREAK = 900.0, 600.0
+_STILL_LOW = 1.1
+_TRUE_QUEUE = 50 * KMH
 _INCIDENT = 0.78
 """Of the highest flows there. A bottleneck's own capacity drop leaves more than this."""
 _SHORTEST_PHASE, _PHASE_STEP = 1200.0, 0.12
@@ -75,33 +78,38 @@ def find_incidents(day: Measured, anchors: Ints, highest: Floats) -> list[Incide
     found = []
     for head in measured_heads(day, anchors):
         before, after = anchors[head.gap : head.gap + 2]
-        passed = day.lane_flow[after, head.intervals]
-        # A queue that discharges is not the head of one: its flow is high.
-        if np.median(passed) < _INCIDENT * highest[after] and _is_held_back(day, before, head):
+        passed, speed = day.lane_flow[after, head.intervals], day.speed[before, head.intervals]
+        if np.median(passed) < _INCIDENT * highest[after] and np.median(speed) < _TRUE_QUEUE:
             lost = (highest[after] - passed).sum() * day.lanes[after]
             found.append((lost, _incident(day, after, head)))
     worst = sorted(found, key=lambda item: -item[0])[:MOST_INCIDENTS]
     return sorted((incident for _, incident in worst), key=lambda incident: incident.times)
 
 
-def _is_held_back(day: Measured, station: int, head: Head) -> bool:
-    """Whether the station has a true queue, and does not merely read slow."""
-    return bool(np.nanmedian(day.speed[station, head.intervals]) < 0.85 * _usual(day, station))
-
-
-def _usual(day: Measured, station: int) -> float:
-    return float(np.nanpercentile(day.speed[station], 90))
+def _while_flow_is_low(flow: Floats, intervals: Ints, most: int) -> Ints:
+    """The station before a site sees its queue come and go late; the flow after it shows both."""
+    own = intervals.tolist()
+    first, last = (
+        _STILL_LOW * np.median(flow[part]) for part in np.array_split(np.repeat(own, 2), 2)
+    )
+    for _ in range(most):
+        if own[0] > 0 and flow[own[0] - 1] < first:
+            own.insert(0, own[0] - 1)
+        if len(own) > 1 and flow[own[-1]] > _STILL_LOW**2 * last:
+            own.pop()
+    return np.array(own)
 
 
 def _incident(day: Measured, station: int, head: Head) -> Incident:
     """In two phases, if its flow steps up or down, as when a lane is opened again."""
-    flow, least = day.flow[station, head.intervals], round(_SHORTEST_PHASE / day.interval)
+    intervals = _while_flow_is_low(day.flow[station], head.intervals, round(_BREAK / day.interval))
+    flow, least = day.flow[station, intervals], round(_SHORTEST_PHASE / day.interval)
     cuts = [0, len(flow)]
     if splits := range(least, len(flow) - least + 1):
         best = min(splits, key=lambda n: flow[:n].var() * n + flow[n:].var() * (len(flow) - n))
         if abs(flow[:best].mean() - flow[best:].mean()) > _PHASE_STEP * flow.mean():
             cuts.insert(1, best)
-    starts = day.data.start[head.intervals]
+    starts = day.data.start[intervals]
     times = (*starts[cuts[:-1]].tolist(), float(starts[-1] + day.interval))
     capacities = tuple(max(float(np.median(flow[a:b])), 0.01) for a, b in pairwise(cuts))
     return Incident(head.gap, times, capacities)

@@ -6,8 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from traffic2d import limits
 from traffic2d.arrays import Floats, Ints
 from traffic2d.detectors.data import DetectorData
+from traffic2d.errors import InputError
 from traffic2d.solver.setup import CFL
 from traffic2d.units import HOUR
 
@@ -16,6 +18,8 @@ _LEAD_IN = 2
 _LONGEST_CELL, _SHORTEST_SECTION, _FEWEST_CELLS = 300.0, 200.0, 20
 _BETWEEN_STOPS = 10.0
 """Seconds. `simulate` stops this often to measure, so whole steps should just fill them."""
+_SHORT_CELL, _SMALL_JOB = 110.0, 1.5e6
+"""Metres; and cells × classes × steps."""
 _LANE_CAPACITY = 2200 / HOUR
 
 
@@ -28,6 +32,8 @@ class Layout:
     """Of each station, in the scenario."""
     lanes: Ints
     dx: float
+    top_speed: float
+    """No free speed is higher, or there would be more time steps."""
 
     @property
     def length(self) -> float:
@@ -65,6 +71,11 @@ class Layout:
     def ends_of(self, gap: int) -> list[str]:
         return [self.names[n] for n in self.anchors[gap : gap + 2]]
 
+    def throat_end(self, section: int) -> float:
+        """Just before the cell of its station; or the section's end, if that leaves no cell."""
+        end = (self.faces[self.anchors[section]] - 1) * self.dx
+        return float(end if end > self.edges[section] else self.edges[section + 1])
+
     def cell_in(self, gap: int) -> list[float]:
         """The first cell past the middle of a gap, where ramps join and incidents stand."""
         return [float(self.edges[gap + 1]), float(self.edges[gap + 1] + self.dx)]
@@ -76,9 +87,17 @@ def lay_out(data: DetectorData, lanes: Ints, top_speed: float, dx: float | None)
         wanted = min(
             _LONGEST_CELL, max(spacing, _SHORTEST_SECTION) / 2.5, data.x[-1] / _FEWEST_CELLS
         )
+        # Shorter cells time a breakdown better, so a small job gets them.
+        seconds = len(data.start) * data.interval
+        work = data.x[-1] * lanes.max() * data.count.shape[3] * seconds * top_speed
+        wanted = min(wanted, max(math.sqrt(work / _SMALL_JOB), _SHORT_CELL))
         reach = top_speed * _BETWEEN_STOPS / CFL["upwind"]
-        dx = float(math.ceil(reach / math.ceil(reach / wanted)))
-    return Layout(data.names, np.round(data.x + _LEAD_IN * dx, 1), lanes, dx)
+        dx = float(math.ceil(reach / math.ceil(reach / wanted - 0.1)))
+    elif dx > data.x[-1] / 4:
+        raise InputError(f"dx: leaves the road too few cells; give at most {data.x[-1] / 4:.0f} m")
+    limits.CELLS.check(data.x[-1] / dx * lanes.max(), "dx", "Make it larger")
+    limits.STEPS.check(len(data.start) * data.interval * top_speed / dx, "dx", "Make it larger")
+    return Layout(data.names, np.round(data.x + _LEAD_IN * dx, 1), lanes, dx, top_speed)
 
 
 def count_lanes(data: DetectorData) -> Ints:

@@ -1,6 +1,7 @@
 """How far a corridor is from the data, and from what is usual for a motorway."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,17 +18,33 @@ _PER_GEH, _PER_CENT = 1.5, 0.7
 """The speed error in km/h that is as bad as a GEH of 1, and as 1 % of the total time spent."""
 _ALIKE, _MOST_INDEPENDENT = 3, 400
 """So many neighbouring speeds tell no more than one, and no data more than so many of those."""
-_NOISE = 1.0
-"""km/h. A fit is not asked to be better than this."""
-_SECTION_SPREAD = 0.05
+_FLOORS = np.array([3.0, 0.5])
+"""In km/h and in GEH: errors below these come from the grid, and tell nothing of the road."""
+_WORTH = np.array([1.0, 0.5])
+_SECTION_SPREADS = np.array([[0.05], [0.02]])
+"""The shares by which sections commonly differ in capacity and in free speed."""
 
 
 class Misses(NamedTuple):
-    """`errors` are in km/h, scaled so that their squares add up to a mean."""
+    """Errors are scaled so that their squares add up to a mean."""
 
-    errors: Floats
+    overall: Floats
+    """In km/h: each speed, then the half-hours' flows, and the total time spent."""
+    flows: Floats
+    """The GEH of each interval, which shows the flow at which a road breaks down."""
     oddities: Floats
     """How unusual each value is, in standard deviations."""
+
+    @property
+    def variances(self) -> Floats:
+        return np.array([self.overall @ self.overall, self.flows @ self.flows]) + _FLOORS**2
+
+    @property
+    def is_negligible(self) -> bool:
+        return bool(self.overall @ self.overall < 2 * _FLOORS[0] ** 2)
+
+    def residuals(self, weights: Floats) -> Floats:
+        return np.concatenate([weights[0] * self.overall, weights[1] * self.flows, self.oddities])
 
 
 @dataclass(frozen=True)
@@ -37,31 +54,29 @@ class Misfit:
     trials: list[Trial]
 
     def __call__(self, corridor: Corridor) -> Misses:
-        runs = [trial.run(corridor) for trial in self.trials]
-        speeds, flows, spent = [], [], np.zeros(2)
-        for trial, run in zip(self.trials, runs, strict=True):
-            day = trial.day
-            speeds.append(_speed_errors(run, day.speed).T.ravel())
-            flows.append(geh(day, run, _FLOW_SECONDS).T.ravel())
+        parts, spent = [], np.zeros(2)
+        for trial in self.trials:
+            day, run = trial.day, trial.run(corridor)
+            flows = (geh(day, run, seconds) for seconds in (_FLOW_SECONDS, day.interval))
+            parts.append([errors.T.ravel() for errors in (_speed_errors(run, day.speed), *flows)])
             spent += time_spent(day, run, corridor.layout)
+        speed, long, short = (_as_mean(np.concatenate(part)) for part in zip(*parts, strict=True))
         total = 100 * _PER_CENT * (spent[1] / spent[0] - 1)
-        speed, flow = (_as_mean(np.concatenate(parts)) for parts in (speeds, flows))
-        return Misses(np.concatenate([speed, _PER_GEH * flow, [total]]), _oddities(corridor))
+        return Misses(np.concatenate([speed, _PER_GEH * long, [total]]), short, _oddities(corridor))
 
-    @property
-    def independent(self) -> float:
-        """About how many independent measurements the errors are worth."""
+    @cached_property
+    def independent(self) -> Floats:
+        """About how many independent measurements each kind of error is worth."""
         speeds = sum(np.isfinite(trial.day.speed).sum() for trial in self.trials)
-        return float(min(speeds / _ALIKE, _MOST_INDEPENDENT))
+        return _WORTH * min(speeds / _ALIKE, _MOST_INDEPENDENT)
 
     def cost(self, misses: Misses) -> float:
-        """−2 log of the posterior, if the errors are normal with a variance that is not known."""
-        variance = misses.errors @ misses.errors + _NOISE**2
-        return float(self.independent * np.log(variance) + misses.oddities @ misses.oddities)
+        """−2 log of the posterior, if the errors are normal with variances that are not known."""
+        return float(self.independent @ np.log(misses.variances) + np.sum(misses.oddities**2))
 
-    def weight(self, misses: Misses) -> float:
-        """The factor on errors that makes a sum of squares of `cost`, near `misses`."""
-        return float(np.sqrt(self.independent / (misses.errors @ misses.errors + _NOISE**2)))
+    def weights(self, misses: Misses) -> Floats:
+        """The factors on the errors that make a sum of squares of `cost`, near `misses`."""
+        return np.sqrt(self.independent / misses.variances)
 
     def blocks(self, seconds: float) -> Ints:
         """For each speed error, a number that it shares with those of the same stretch of time."""
@@ -80,15 +95,17 @@ def _as_mean(errors: Floats) -> Floats:
 
 def _oddities(corridor: Corridor) -> Floats:
     """Most sections are alike and a few are far off, so their penalty grows only linearly."""
-    apart = np.log(corridor.capacities / corridor.capacity) / _SECTION_SPREAD
+    speeds = corridor.speed_factors[:, corridor.car] / corridor.speed_factor[corridor.car]
+    apart = np.log([corridor.capacities / corridor.capacity, speeds]) / _SECTION_SPREADS
     sections = np.sign(apart) * np.sqrt(2 * (np.sqrt(1 + apart**2) - 1))
     usual = [
         np.log(corridor.capacity / first_guess.USUAL_CAPACITY) / 0.25,
-        np.log(corridor.wave_speed / first_guess.USUAL_WAVE) / 0.12,
+        np.log(corridor.wave_speed / first_guess.USUAL_WAVE) / 0.16,
         np.log(corridor.jam_density / first_guess.USUAL_JAM) / 0.25,
-        np.log(corridor.critical_speed / (85 * KMH)) / 0.25,
-        (corridor.drop - first_guess.USUAL_DROP) / 0.06,
+        np.log(corridor.critical_speed / first_guess.USUAL_CRITICAL) / 0.25,
+        (corridor.drop - first_guess.USUAL_DROP) / 0.08,
+        *(np.log(d.pce / 2) / 0.15 for d in corridor.drivers if d.pce > 1),
     ]
     if corridor.relaxation_time:
         usual += [np.log(corridor.relaxation_time / 10), np.log(corridor.anticipation) / 0.4]
-    return np.concatenate([sections, usual])
+    return np.concatenate([*sections, usual])

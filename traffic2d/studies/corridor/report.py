@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from traffic2d.detectors.clock import show_duration
-from traffic2d.recordings.report import listing, plural
+from traffic2d.recordings.report import plural
 from traffic2d.units import HOUR, KMH
 
 Summary = Mapping[str, Any]
@@ -19,6 +19,7 @@ _SHOWN = {
     "relaxation_time": ("Relaxation time", 1.0, ".1f", " s"),
     "anticipation": ("Anticipation", 1.0, ".2f", ""),
 }
+_FAST_WAVE = 24 * KMH
 _SITE_FLOW = (1 / HOUR, ",.0f", " veh/h")
 
 
@@ -32,10 +33,7 @@ def describe(summary: Summary) -> Iterator[str]:
 
 def assumptions(summary: Summary) -> Iterator[str]:
     """What the fit takes for granted, and what its figures cannot say."""
-    sizes = listing(f"{name} {about['pce']:g}" for name, about in summary["classes"].items())
-    yield (
-        f"Sizes in cars are assumed, not fitted: {sizes} (--pce). So is the rate of lane changing."
-    )
+    yield "How fast drivers leave a closing lane is assumed, since detectors do not show it."
     yield (
         "The figures are for the data that was fitted. Another day's queues will be met less "
         "well; validate scores the model on days that it has not seen."
@@ -72,6 +70,8 @@ def describe_model(summary: Summary) -> Iterator[str]:
         speed = f"{slow} km/h" if slow == fast else f"{slow} (slow lane) to {fast} km/h"
         margin = about["free_speed_margin"]
         yield f"  Free speed of {name}: {speed}" + (f" ± {margin / KMH:.1f}" if margin else "")
+        if about["pce"]["value"] != 1:
+            yield f"    size: {_estimate(about['pce'], 1.0, '.2f', ' cars')} (--pce)"
         for shares in about["lane_shares"]:
             light, busy = (
                 ", ".join(f"{100 * share:.0f}" for share in shares[key])
@@ -82,6 +82,11 @@ def describe_model(summary: Summary) -> Iterator[str]:
                 f"    from lane 1 on: {light} % when light; {busy} % when busy (± "
                 f"{100 * widest:.0f} at most)"
             )
+    if parameters["wave_speed"]["value"] > _FAST_WAVE:
+        yield (
+            "Real waves run at 15 to 20 km/h. Detectors overstate the speed of stop-and-go "
+            "traffic, and this wave speed and jam density are those that reproduce their readings."
+        )
     if not summary["has_queue"]:
         yield (
             "There is no queue in the data, so the capacity is only a lower bound. The model takes "

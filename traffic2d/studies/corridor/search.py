@@ -18,6 +18,7 @@ from traffic2d.studies.corridor.unknowns import Unknowns
 
 _WIDEST = 4.0
 """Steps. No unknown is searched or doubted more widely than this, if nothing else holds it."""
+_MOST_STEPS, _FIRST_WIDTH = 5, 1.2
 _BLOCK_SECONDS = 1800.0
 _SETTLED = 0.3
 """A search ends once its trials differ by less than this in cost."""
@@ -27,24 +28,32 @@ _SETTLED = 0.3
 class Search:
     misfit: Misfit
     run_all: Callable[[Sequence[Corridor]], list[Misses]]
+    rng: np.random.Generator
+
+    def is_close(self, corridor: Corridor) -> bool:
+        """Whether its errors are about those of the grid, as with simulated data."""
+        return self.run_all([corridor])[0].is_negligible
 
     def cost(self, corridor: Corridor) -> float:
         return self.misfit.cost(self.run_all([corridor])[0])
 
-    def residuals(self, unknowns: Unknowns, vectors: Floats, weight: float) -> Floats:
+    def residuals(self, unknowns: Unknowns, vectors: Floats, weight: Floats) -> Floats:
         found = self.run_all([unknowns.corridor(vector) for vector in vectors])
-        return np.array([np.concatenate([weight * m.errors, m.oddities]) for m in found])
+        return np.array([misses.residuals(weight) for misses in found])
 
-    def slopes(self, unknowns: Unknowns, at: Floats, weight: float) -> Floats:
+    def slopes(self, unknowns: Unknowns, at: Floats, weight: Floats) -> Floats:
         """(residual, unknown), by central differences that are wide enough to span small jumps."""
         steps = np.eye(len(unknowns))
         up, down = np.split(self.residuals(unknowns, at + np.vstack([steps, -steps]), weight), 2)
         return (up - down).T / 2
 
-    def weight(self, corridor: Corridor) -> float:
-        return self.misfit.weight(self.run_all([corridor])[0])
+    def weight(self, corridor: Corridor) -> Floats:
+        return self.misfit.weights(self.run_all([corridor])[0])
 
-    def descend(self, unknowns: Unknowns, steps: int) -> Corridor:
+    def descend(self, unknowns: Unknowns, runs: int) -> Corridor:
+        steps = min(runs // (2 * len(unknowns) + 1), _MOST_STEPS)
+        if steps < 1:
+            return unknowns.start
         weight = self.weight(unknowns.start)
         # least_squares takes its first radius from the size of the start, so that is not 0.
         origin = np.full(len(unknowns), 1.5)
@@ -58,25 +67,29 @@ class Search:
         )
         return unknowns.corridor(found.x - origin)
 
-    def evolve(self, unknowns: Unknowns, runs: int, seed: Sequence[int], width: float) -> Corridor:
+    def evolve(self, unknowns: Unknowns, runs: int) -> Corridor:
+        if runs < 3 * len(unknowns):
+            return unknowns.start
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of plotting, which is not used
             import cma
 
-        size, rng = len(unknowns), np.random.default_rng(seed)
-        slopes = self.slopes(unknowns, np.zeros(size), self.weight(unknowns.start))
-        values, vectors = np.linalg.eigh(covariance(slopes))
-        shape = vectors * np.sqrt(values) @ vectors.T
+        size = len(unknowns)
+        shape = np.eye(size)
+        if unknowns.in_detail:
+            slopes = self.slopes(unknowns, np.zeros(size), self.weight(unknowns.start))
+            values, vectors = np.linalg.eigh(covariance(slopes))
+            shape = vectors * np.sqrt(values) @ vectors.T
         options = {
             "popsize": 2 * (3 + int(1.5 * np.log(size))),
             "maxfevals": runs,
             "tolfun": _SETTLED,
-            "randn": lambda *dimensions: rng.standard_normal(dimensions),
+            "randn": lambda *dimensions: self.rng.standard_normal(dimensions),
             "seed": np.nan,
             "verbose": -9,
             "signals_filename": "",
         }
-        strategy = cma.CMAEvolutionStrategy(np.zeros(size), width, options)
+        strategy = cma.CMAEvolutionStrategy(np.zeros(size), _FIRST_WIDTH, options)
         best, least = unknowns.start, self.cost(unknowns.start)
         while not strategy.stop():
             asked = strategy.ask()
@@ -87,7 +100,7 @@ class Search:
                 best, least = corridors[int(np.argmin(costs))], min(costs)
         return best
 
-    def draws(self, unknowns: Unknowns, number: int, seed: Sequence[int]) -> list[Corridor]:
+    def draws(self, unknowns: Unknowns, number: int) -> list[Corridor]:
         """Corridors that scatter about `unknowns.start` as widely as it is uncertain.
 
         That is the spread which the slopes give, plus that by which the half-hours disagree about
@@ -100,8 +113,8 @@ class Search:
         by_block = np.zeros((blocks.max() + 1, len(here)))
         np.add.at(by_block, blocks, pulls[: len(blocks)])
         shifts = (by_block - by_block.mean(axis=0)) @ spread
-        rng = np.random.default_rng(seed)
-        vectors = rng.multivariate_normal(here, spread + shifts.T @ shifts, number, method="eigh")
+        spread += shifts.T @ shifts + np.diag(unknowns.chance**2)
+        vectors = self.rng.multivariate_normal(here, spread, number, method="eigh")
         return [unknowns.corridor(vector) for vector in vectors]
 
 

@@ -2,10 +2,12 @@
 
 import tempfile
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
+from traffic2d.arrays import Floats
 from traffic2d.detectors.clock import DAY
 from traffic2d.detectors.data import DetectorData
 from traffic2d.errors import InputError, suggest
@@ -24,8 +26,9 @@ _SCORED, _DRIVEN = 300.0, 60.0
 """Seconds: the intervals that are compared, and those of the demand. Short data has shorter."""
 _FEWEST_INTERVALS = 4
 _MARGIN = 1800.0
+_VARIED_MIX = 0.02
 _RELAXATION_TIME = 10.0
-_HEADROOM = 1.15
+_HEADROOM = 1.17
 """On the highest free speed, for what the fit may add to it."""
 
 
@@ -37,8 +40,28 @@ class Survey:
     """In those that drive the solver."""
     typical: int
     ramps: list[int]
+    """The gaps that have one."""
+    bottlenecks: list[int]
+    """The sections at which measured queues begin, other than at an incident."""
     has_queue: bool
     guess: Corridor
+
+    @cached_property
+    def mix(self) -> Floats:
+        """Each class's share of the vehicles."""
+        counted = sum(np.nansum(day.class_flow, axis=(0, 1)) for day in self.days)
+        return np.asarray(counted / np.sum(counted))
+
+    @cached_property
+    def mix_varies(self) -> bool:
+        """Whether queues have other shares of large vehicles at different times of the day."""
+        shares = []
+        for day in self.days:
+            flows = day.smoothed(np.nansum(day.class_flow, axis=0).T, _MARGIN / 2) + 1e-9
+            shares += (flows[day.pce > 1].sum(axis=0) / flows.sum(axis=0))[
+                day.queued.any(axis=0)
+            ].tolist()
+        return bool(shares and np.std(shares) > _VARIED_MIX)
 
     def traffic(self, index: int, folder: Path, part: slice = slice(None)) -> Table:
         """The entries of a day or a `part` of it, whose files are written into `folder`."""
@@ -85,22 +108,30 @@ def survey(data: DetectorData, settings: CorridorSettings) -> Survey:
     highest = first_guess.highest_flows(days)
     incidents = [i for day in days for i in find_incidents(day, layout.anchors, highest)]
     has_queue = any(day.hindered.sum() * day.interval >= 900 for day in days)
+    bottlenecks = first_guess.bottleneck_flows(days, layout, incidents)
+    drop, speed = first_guess.capacity_drop(bottlenecks), first_guess.critical_speed(days)
+    discharges = {section: under for section, (_, under) in bottlenecks.items()}
+    capacities = first_guess.capacities(highest[layout.anchors], discharges, drop)
+    if not has_queue:
+        capacities[:] = max(first_guess.USUAL_CAPACITY, capacities.max())
     guess = Corridor(
         layout,
         drivers,
         settings.speed_law,
-        first_guess.capacities(days, layout, incidents, has_queue),
+        capacities,
         np.ones((len(layout.anchors), len(names))),
-        first_guess.critical_speed(days),
-        first_guess.USUAL_JAM,
-        first_guess.USUAL_DROP,
+        speed,
+        first_guess.jam_density(days, float(np.median(capacities)), speed),
+        drop,
         tuple(incidents),
         _RELAXATION_TIME if settings.second_order else None,
+        throats=frozenset(bottlenecks),
     )
-    return Survey(days, fine_days, _most_typical(days), ramp_gaps(data, layout), has_queue, guess)
+    ramps, typical = ramp_gaps(data, layout), _most_typical(days)
+    return Survey(days, fine_days, typical, ramps, sorted(bottlenecks), has_queue, guess)
 
 
-def _sizes(names: tuple[str, ...], given: dict[str, float]) -> np.ndarray:
+def _sizes(names: tuple[str, ...], given: dict[str, float]) -> Floats:
     for name in given:
         if name not in names:
             raise InputError(f"pce: the data has no class '{name}'; {suggest(name, names)}")

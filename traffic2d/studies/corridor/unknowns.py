@@ -3,6 +3,7 @@
 0 is the corridor that it starts from, and 1 is about the least change that matters.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -11,84 +12,115 @@ import numpy as np
 
 from traffic2d.arrays import Floats
 from traffic2d.studies.corridor.corridor import Corridor
+from traffic2d.studies.corridor.incidents import Incident
+from traffic2d.studies.corridor.survey import Survey
 from traffic2d.units import HOUR, KMH
+
+_CHANCE = 0.03
 
 
 class Unknown(NamedTuple):
     """A `step` is a share of the value if it is `relative`, and otherwise in its unit."""
 
-    start: Floats
+    start: Sequence[float]
     step: float
     low: float
     high: float
     relative: bool = True
 
     def at(self, steps: Floats) -> Floats:
-        change = self.step * steps
-        value = (
-            self.start * np.exp(np.clip(change, -9, 9)) if self.relative else self.start + change
-        )
+        start, change = np.array(self.start), self.step * steps
+        value = start * np.exp(np.clip(change, -9, 9)) if self.relative else start + change
         return np.clip(value, self.low, self.high)
 
 
 @dataclass(frozen=True, eq=False)
 class Unknowns:
     start: Corridor
-    has_queue: bool
-    incidents: tuple[int, ...]
-    """Those of `start.incidents` that are fitted."""
+    survey: Survey
+    sizes: tuple[int, ...] = ()
+    """The classes whose size in cars is fitted."""
+    in_detail: bool = True
+    """If not, only bottlenecks have capacities of their own, and incidents keep their times."""
+
+    @cached_property
+    def _sections(self) -> list[int]:
+        return (
+            list(range(len(self.start.capacities))) if self.in_detail else self.survey.bottlenecks
+        )
+
+    @cached_property
+    def _incidents(self) -> list[int]:
+        """Those of the day that is written. The others stay as they were read off the data."""
+        day, found = self.survey.days[self.survey.typical].data, self.survey.guess.incidents
+        return [n for n, incident in enumerate(found) if incident.on(day)]
 
     @cached_property
     def _all(self) -> dict[str, Unknown]:
         start = self.start
-
-        def one(value: float) -> Floats:
-            return np.array([value])
-
-        found = {"speed": Unknown(one(1.0), 0.01, 0.7, 1.4)}
+        found = {"speed": Unknown([1.0], 0.01, 0.7, 1.4)}
         if start.speed_law == "smulders":
-            found["critical"] = Unknown(one(start.critical_speed), 0.03, 40 * KMH, 130 * KMH)
-        if not self.has_queue:
+            found["critical"] = Unknown([start.critical_speed], 0.03, 40 * KMH, 130 * KMH)
+        if not self.survey.has_queue:
             return found
-        # Queues show what a section passes under them far better than what it could carry.
-        discharge = start.capacities * (1 - start.drop)
-        found["discharge"] = Unknown(discharge, 0.02, 300 / HOUR, 4000 / HOUR)
-        found["drop"] = Unknown(one(start.drop), 0.015, 0.0, 0.3, relative=False)
-        found["jam"] = Unknown(one(start.jam_density), 0.05, 0.085, 0.25)
-        for n in self.incidents:
+        found["others"] = Unknown([1.0] * (not self.in_detail), 0.03, 0.5, 2)
+        found["discharge"] = Unknown([1.0] * len(self._sections), 0.02, 0.2, 3)
+        found["drop"] = Unknown([start.drop], 0.015, 0.0, 0.3, relative=False)
+        found["jam"] = Unknown([start.jam_density], 0.05, 0.085, 0.25)
+        found["sizes"] = Unknown([start.drivers[k].pce for k in self.sizes], 0.08, 1.2, 4)
+        for n in self._incidents:
             incident = start.incidents[n]
-            found[f"passes {n}"] = Unknown(np.array(incident.capacities), 0.02, 0.005, np.inf)
-            found[f"times {n}"] = Unknown(np.array(incident.times), 180, -np.inf, np.inf, False)
+            found[f"passes {n}"] = Unknown(incident.capacities, 0.02, 0.005, np.inf)
+            if self.in_detail:
+                found[f"times {n}"] = Unknown(incident.times, 180, -np.inf, np.inf, relative=False)
         if start.relaxation_time:
-            found["relaxation"] = Unknown(one(start.relaxation_time), 0.25, 1.0, 120.0)
-            found["anticipation"] = Unknown(one(start.anticipation), 0.08, 0.3, 2.0)
+            found["relaxation"] = Unknown([start.relaxation_time], 0.25, 1.0, 120.0)
+            found["anticipation"] = Unknown([start.anticipation], 0.08, 0.3, 2.0)
         return found
 
     def __len__(self) -> int:
         return sum(len(unknown.start) for unknown in self._all.values())
 
+    @property
+    def chance(self) -> Floats:
+        """In steps, the doubt that no fit removes: the flow at which a road breaks down varies."""
+        steps = [
+            [(name == "drop") * _CHANCE / u.step] * len(u.start) for name, u in self._all.items()
+        ]
+        return np.concatenate(steps)
+
     def corridor(self, vector: Floats) -> Corridor:
         cuts = np.cumsum([len(unknown.start) for unknown in self._all.values()])[:-1]
         parts = zip(self._all.items(), np.split(np.asarray(vector), cuts), strict=True)
-        values, start = {name: unknown.at(steps) for (name, unknown), steps in parts}, self.start
-
-        def value(name: str, otherwise: float) -> float:
-            return float(values[name][0]) if name in values else otherwise
-
-        factors, incidents = start.speed_factors.copy(), list(start.incidents)
+        values = {name: unknown.at(steps).tolist() for (name, unknown), steps in parts}
+        start, factors = self.start, self.start.speed_factors.copy()
         factors[:, start.car] *= values["speed"]
-        for n in self.incidents if self.has_queue else ():
-            times, passes = np.sort(values[f"times {n}"]).tolist(), values[f"passes {n}"].tolist()
-            incidents[n] = replace(incidents[n], times=tuple(times), capacities=tuple(passes))
-        drop = value("drop", start.drop)
+        (critical,) = values.get("critical", [start.critical_speed])
+        changed = replace(start, speed_factors=factors, critical_speed=critical)
+        if start.relaxation_time and self.survey.has_queue:
+            (relaxation,), (anticipation,) = values["relaxation"], values["anticipation"]
+            changed = replace(changed, relaxation_time=relaxation, anticipation=anticipation)
+        return self._with_queues(changed, values) if self.survey.has_queue else changed
+
+    def _with_queues(self, start: Corridor, values: dict[str, list[float]]) -> Corridor:
+        (drop,), (jam,) = values["drop"], values["jam"]
+        drivers, incidents = list(start.drivers), list(start.incidents)
+        for k, size in zip(self.sizes, values["sizes"], strict=True):
+            drivers[k] = replace(drivers[k], pce=size)
+        for n in self._incidents:
+            times = sorted(values.get(f"times {n}", incidents[n].times))
+            incidents[n] = Incident(incidents[n].gap, tuple(times), tuple(values[f"passes {n}"]))
+        # Queues show the vehicles that a section passes under them far better than the cars that
+        # it could carry. So a change of the drop or of a size leaves the former as it is.
+        before, after = (self.survey.mix @ [d.pce for d in own] for own in (start.drivers, drivers))
+        factors = np.full(len(start.capacities), np.prod(values["others"]))
+        factors[self._sections] = values["discharge"]
+        factors *= (1 - start.drop) / (1 - drop) * after / before
         return replace(
             start,
-            capacities=values["discharge"] / (1 - drop) if self.has_queue else start.capacities,
-            speed_factors=factors,
-            critical_speed=value("critical", start.critical_speed),
-            jam_density=value("jam", start.jam_density),
+            drivers=tuple(drivers),
+            capacities=np.clip(start.capacities * factors, 300 / HOUR, 4000 / HOUR),
+            jam_density=float(jam * after / before),
             drop=drop,
             incidents=tuple(incidents),
-            relaxation_time=start.relaxation_time and value("relaxation", start.relaxation_time),
-            anticipation=value("anticipation", start.anticipation),
         )

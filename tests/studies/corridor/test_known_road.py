@@ -1,0 +1,81 @@
+"""A fit gives back the road that made its data, and `simulate` gives back the fit."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+from traffic2d import load_scenario, simulate
+from traffic2d.studies.corridor.report import assumptions, describe
+from traffic2d.studies.corridor.run import calibrate_corridor
+from traffic2d.studies.corridor.settings import CorridorSettings
+from traffic2d.studies.workers import Placement
+
+
+def test_the_bottleneck_is_in_its_stretch_with_its_capacity(fitted):
+    (found,) = fitted.summary["bottlenecks"]
+    assert found["between"] == ["D", "E"]
+    capacity = fitted.summary["sections"][found["section"]]["capacity"]
+    assert 3600 * capacity["value"] == pytest.approx(1700, rel=0.03)
+    assert capacity["interval"][0] < capacity["value"] < capacity["interval"][1]
+    # Two lanes, less the drop of 12 %, at 1.1 cars a vehicle.
+    assert 3600 * found["discharge"] == pytest.approx(2 * 1700 * 0.88 / 1.1, rel=0.01)
+
+
+def test_the_incident_has_its_place_times_and_capacity(fitted):
+    (found,) = fitted.summary["incidents"]
+    assert found["between"] == ["C", "D"]
+    assert [found["start"], found["end"]] == pytest.approx([5700, 6900], abs=120)
+    assert 3600 * found["capacities"][0]["value"] == pytest.approx(1300, rel=0.03)
+
+
+def test_the_law_and_the_ramp_come_back(fitted):
+    values = {name: found["value"] for name, found in fitted.summary["parameters"].items()}
+    assert 3600 * values["capacity"] == pytest.approx(2150, rel=0.03)
+    assert values["capacity_drop"] == pytest.approx(0.12, abs=0.025)
+    assert values["jam_density"] == pytest.approx(0.125, rel=0.06)
+    speeds = fitted.summary["classes"]["car"]["free_speeds"]
+    assert 3.6 * np.mean(speeds) == pytest.approx(115, rel=0.04)
+    assert fitted.summary["ramps"] == {"on": [], "off": ["off after A"]}
+    shares = pl.read_csv(fitted.path / "off_ramp_1.csv")["share"]
+    assert shares.median() == pytest.approx(0.15, abs=0.005)
+
+
+def five_minute_speeds(path):
+    """By station and period, from `simulate`'s own table."""
+    periods = pl.read_csv(path).group_by("detector", (pl.col("start_s") // 300).cast(int))
+    speed = pl.col("flow_veh_h").sum() / pl.col("density_veh_km").sum()
+    return periods.agg(speed=speed).sort("detector", "start_s")["speed"].to_numpy()
+
+
+def test_simulate_gives_what_the_fit_reported(fitted, detectors, tmp_path):
+    run = simulate(load_scenario(fitted.path / "scenario.toml"), tmp_path, plots=False)
+    assert run.summary["warnings"] == []
+    errors = five_minute_speeds(run.path / "detectors.csv") - five_minute_speeds(detectors)
+    rmse = np.sqrt(np.mean(errors**2))
+    assert rmse == pytest.approx(3.6 * fitted.summary["fit"]["speed_rmse"], rel=1e-3)
+    assert rmse < 3
+
+
+def test_the_scenario_can_be_asked_about_a_closure_on_other_cells(fitted, tmp_path):
+    path = fitted.path / "scenario.toml"
+    assert len(path.read_text().splitlines()) < 110
+    closure = {"x": [5000, 5200], "lanes": [1], "start": "5 min", "end": "20 min"}
+    asked = [load_scenario(path, {"grid.dx": 100, "closure": own}) for own in ([], [closure])]
+    before, after = (simulate(s, tmp_path / str(n), plots=False) for n, s in enumerate(asked))
+    assert after.summary["delay_seconds"] > 1.5 * before.summary["delay_seconds"]
+
+
+def test_the_summary_alone_gives_the_sentences(fitted):
+    said = "\n".join(describe(fitted.summary))
+    assert "Bottleneck between D and E" in said
+    assert "Incident between C and D" in said
+    assert "which lane was closed" in "\n".join(assumptions(fitted.summary))
+    assert {"speed_maps.png", "goodness.png", "stations.png"} <= set(fitted.summary["files"])
+
+
+def test_workers_find_the_same_fit_as_one_process(detectors, tmp_path):
+    settings = CorridorSettings(dataset=detectors, runs=80, t_range=("0", "70 min"), dx=250)
+    here = calibrate_corridor(settings, tmp_path / "here", plots=False)
+    there = calibrate_corridor(settings, tmp_path / "there", Placement(workers=2), plots=False)
+    for name in ("model.toml", "scenario.toml"):
+        assert (here.path / name).read_text() == (there.path / name).read_text()
