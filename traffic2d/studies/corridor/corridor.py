@@ -12,6 +12,7 @@ import numpy as np
 from traffic2d.arrays import Floats
 from traffic2d.detectors.clock import DAY, show_time
 from traffic2d.detectors.data import DetectorData
+from traffic2d.model.controls import Section
 from traffic2d.model.speed_laws import Curve, law_named
 from traffic2d.studies.corridor.first_guess import Drivers
 from traffic2d.studies.corridor.incidents import Incident
@@ -164,6 +165,10 @@ class Corridor:
             "capacity": own != _flow(self._reachable(self.capacity, usual)) and own,
             "speeds": {d.name: _speeds(*free) for d, free, differs in by_class if differs},
         }
+        if section and lanes[section] < lanes[section - 1]:
+            # Nobody leaves an ending lane before the off-ramp that it may lead to.
+            room = self.layout.edges[section] - self.layout.off_ramp_in(section - 1)
+            table["warning"] = room < Section.warning and float(room)
         return {key: value for key, value in table.items() if value}
 
     def _closures(self, incident: Incident, day: DetectorData) -> list[Table]:

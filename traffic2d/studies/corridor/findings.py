@@ -15,9 +15,6 @@ from traffic2d.studies.corridor.measured import Measured
 from traffic2d.studies.corridor.survey import Survey
 from traffic2d.studies.corridor.trial import Simulated
 
-_QUEUE = 0.9
-"""A simulated station is queued below this share of its speed at capacity."""
-
 
 class Findings:
     def __init__(self, survey: Survey, fit: Fit, runs: Sequence[Simulated]) -> None:
@@ -50,9 +47,9 @@ class Findings:
         searched = queue and bool(self.fit.runs)
         found = {
             "capacity": self._estimate(lambda c: c.capacity, queue),
-            "capacity_drop": self._estimate(lambda c: c.drop, searched),
-            "wave_speed": self._estimate(lambda c: c.wave_speed, searched),
-            "jam_density": self._estimate(lambda c: c.jam_density, searched),
+            "capacity_drop": self._estimate(lambda c: c.drop, queue),
+            "wave_speed": self._estimate(lambda c: c.wave_speed, queue),
+            "jam_density": self._estimate(lambda c: c.jam_density, queue),
         }
         if not queue:
             found["capacity"] |= {"source": "lower bound", "at_least": self._highest().max()}
@@ -90,11 +87,6 @@ class Findings:
             }
         return found
 
-    def _queued(self, run: Simulated) -> Bools:
-        """(section, interval)."""
-        at_capacity = [self.corridor.speed_at_capacity(f) for f in self.corridor.speed_factors]
-        return run.speed()[self.layout.anchors] < _QUEUE * np.array(at_capacity)[:, None]
-
     def _sections(self, bottlenecks: set[int]) -> list[dict[str, Any]]:
         layout, highest, sections = self.layout, self._highest(), []
         queued = np.hstack([day.hindered for day in self.survey.days]).sum(axis=1) > 0
@@ -125,7 +117,7 @@ class Findings:
         """Where the runs have the head of a queue, other than at an incident."""
         passed: dict[int, list[float]] = {}
         for day, run in zip(self.survey.days, self.runs, strict=True):
-            queued, flow = self._queued(run), run.flow.sum(axis=(2, 3))[self.layout.anchors]
+            queued, flow = run.queued(self.corridor), run.flow.sum(axis=(2, 3))[self.layout.anchors]
             for head in heads(queued, ~queued, day.interval):
                 own = head.intervals[~self._near_incident(head.gap, day)[head.intervals]]
                 if 2 * len(own) > len(head.intervals):

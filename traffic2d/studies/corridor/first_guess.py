@@ -136,9 +136,9 @@ def capacity_drop(bottlenecks: dict[int, tuple[float, float]]) -> float:
 def capacities(highest: Floats, discharges: dict[int, float], drop: float) -> Floats:
     """By section: from what a bottleneck passes under its queue, or else above the flows seen."""
     usual = max(1.1 * np.quantile(highest, 0.75), 0.75 * USUAL_CAPACITY)
-    capacity = np.maximum(1.05 * highest, usual)
+    capacity = np.maximum(1.1 * highest, usual)
     for section, flow in discharges.items():
-        capacity[section] = max(flow / (1 - drop), 0.95 * highest[section])
+        capacity[section] = max(flow / (1 - drop), highest[section])
     return capacity
 
 

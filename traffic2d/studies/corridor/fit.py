@@ -8,12 +8,12 @@ import numpy as np
 from traffic2d import limits
 from traffic2d.progress import Progress
 from traffic2d.studies.corridor.corridor import Corridor
-from traffic2d.studies.corridor.free_speeds import with_free_speeds
 from traffic2d.studies.corridor.misfit import Misfit, Misses
 from traffic2d.studies.corridor.search import Search
 from traffic2d.studies.corridor.settings import CorridorSettings
 from traffic2d.studies.corridor.survey import Survey
 from traffic2d.studies.corridor.trial import Trial
+from traffic2d.studies.corridor.tuning import with_free_speeds, with_queues_in_place
 from traffic2d.studies.corridor.unknowns import Unknowns
 from traffic2d.studies.workers import Placement, open_workers
 
@@ -43,12 +43,12 @@ def fit_corridor(
     placement: Placement | None,
     progress: Progress,
 ) -> Fit:
-    corridor = with_free_speeds(survey.guess, whole_days, rounds=3)
+    corridor = with_queues_in_place(with_free_speeds(survey.guess, whole_days), whole_days)
+    corridor = with_free_speeds(corridor, whole_days)
     if settings.runs == 0:
         return Fit(corridor, [], 0)
 
-    days = range(len(survey.days))
-    misfit = Misfit([survey.trial(n, part) for n in days for part in survey.telling_parts(n)])
+    misfit = _misfit(survey)
     drivers = enumerate(corridor.drivers) if survey.mix_varies else ()
     sizes = tuple(k for k, d in drivers if d.pce > 1 and d.name not in (settings.pce or ()))
 
@@ -85,6 +85,13 @@ def fit_corridor(
             corridor = _simplified(corridor, search)
         plausible = search.draws(unknowns(corridor), _DRAWS)
     return Fit(corridor, plausible, done, sizes)
+
+
+def _misfit(survey: Survey) -> Misfit:
+    """The day that is written weighs half as much as all others: its scenario should show it."""
+    parts = [(n, part) for n in range(len(survey.days)) for part in survey.telling_parts(n)]
+    emphasis = [max((n == survey.typical) * (len(survey.days) - 1) / 2, 1) for n, _ in parts]
+    return Misfit([survey.trial(*part) for part in parts], emphasis)
 
 
 def _default_runs(misfit: Misfit, corridor: Corridor, unknowns: int) -> int:

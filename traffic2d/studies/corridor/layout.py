@@ -46,9 +46,17 @@ class Layout:
     @cached_property
     def anchors(self) -> Ints:
         """The stations that are far enough apart for a ramp to lie between; both ends are."""
-        least, chosen = max(2, round(_SHORTEST_SECTION / self.dx)), [0]
-        for n, face in enumerate(self.faces[:-1]):
-            if min(face - self.faces[chosen[-1]], self.faces[-1] - face) >= least:
+
+        def apart(before: int, after: int) -> bool:
+            # Where a lane ends, those who stay need a cell to leave it in.
+            least = max(
+                1 + (self.lanes[after] < self.lanes[before]), round(_SHORTEST_SECTION / self.dx)
+            )
+            return bool(self.faces[after] - self.faces[before] >= least)
+
+        chosen = [0]
+        for n in range(1, len(self.x) - 1):
+            if apart(chosen[-1], n) and apart(n, -1):
                 chosen.append(n)
         return np.array([*chosen, len(self.x) - 1])
 
@@ -75,6 +83,10 @@ class Layout:
         """Just before the cell of its station; or the section's end, if that leaves no cell."""
         end = (self.faces[self.anchors[section]] - 1) * self.dx
         return float(end if end > self.edges[section] else self.edges[section + 1])
+
+    def off_ramp_in(self, gap: int) -> float:
+        """Just past its station, so that those who leave are gone before any lane ends."""
+        return float(self.faces[self.anchors[gap]] * self.dx)
 
     def cell_in(self, gap: int) -> list[float]:
         """The first cell past the middle of a gap, where ramps join and incidents stand."""

@@ -1,5 +1,6 @@
 """How far a corridor is from the data, and from what is usual for a motorway."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -14,13 +15,13 @@ from traffic2d.studies.corridor.trial import Simulated, Trial
 from traffic2d.units import KMH
 
 _FLOW_SECONDS = 1800.0
-_PER_GEH, _PER_CENT = 1.5, 0.7
+_PER_GEH, _PER_CENT = 1.0, 0.8
 """The speed error in km/h that is as bad as a GEH of 1, and as 1 % of the total time spent."""
 _ALIKE, _MOST_INDEPENDENT = 3, 400
 """So many neighbouring speeds tell no more than one, and no data more than so many of those."""
 _FLOORS = np.array([3.0, 0.5])
 """In km/h and in GEH: errors below these come from the grid, and tell nothing of the road."""
-_WORTH = np.array([1.0, 0.5])
+_WORTH = np.array([1.0, 0.3])
 _SECTION_SPREADS = np.array([[0.05], [0.02]])
 """The shares by which sections commonly differ in capacity and in free speed."""
 
@@ -52,15 +53,17 @@ class Misfit:
     """Runs a corridor on all its `trials`. Workers get a copy each."""
 
     trials: list[Trial]
+    emphasis: list[float]
+    """By trial, the weight of its errors."""
 
     def __call__(self, corridor: Corridor) -> Misses:
         parts, spent = [], np.zeros(2)
-        for trial in self.trials:
+        for trial, weight in zip(self.trials, self.emphasis, strict=True):
             day, run = trial.day, trial.run(corridor)
             flows = (geh(day, run, seconds) for seconds in (_FLOW_SECONDS, day.interval))
             parts.append([errors.T.ravel() for errors in (_speed_errors(run, day.speed), *flows)])
-            spent += time_spent(day, run, corridor.layout)
-        speed, long, short = (_as_mean(np.concatenate(part)) for part in zip(*parts, strict=True))
+            spent += weight * time_spent(day, run, corridor.layout)
+        speed, long, short = (_as_mean(part, self.emphasis) for part in zip(*parts, strict=True))
         total = 100 * _PER_CENT * (spent[1] / spent[0] - 1)
         return Misses(np.concatenate([speed, _PER_GEH * long, [total]]), short, _oddities(corridor))
 
@@ -89,8 +92,10 @@ def _speed_errors(run: Simulated, measured: Floats) -> Floats:
     return np.where(np.isnan(measured), np.nan, np.nan_to_num(run.speed() - measured)) / KMH
 
 
-def _as_mean(errors: Floats) -> Floats:
-    return np.nan_to_num(errors) / np.sqrt(max(np.isfinite(errors).sum(), 1))
+def _as_mean(parts: Sequence[Floats], emphasis: list[float]) -> Floats:
+    errors = np.concatenate(parts)
+    weights = np.repeat(emphasis, [len(part) for part in parts]) * np.isfinite(errors)
+    return np.nan_to_num(errors) * np.sqrt(weights / max(weights.sum(), 1))
 
 
 def _oddities(corridor: Corridor) -> Floats:

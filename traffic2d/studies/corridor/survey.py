@@ -22,7 +22,7 @@ from traffic2d.studies.corridor.settings import CorridorSettings
 from traffic2d.studies.corridor.traffic_files import write_traffic
 from traffic2d.studies.corridor.trial import Trial
 
-_SCORED, _DRIVEN = 300.0, 60.0
+_SCORED, _DRIVEN = (300.0, 120.0, 60.0, 30.0), 60.0
 """Seconds: the intervals that are compared, and those of the demand. Short data has shorter."""
 _FEWEST_INTERVALS = 4
 _MARGIN = 1800.0
@@ -98,7 +98,7 @@ def survey(data: DetectorData, settings: CorridorSettings) -> Survey:
     lanes, pce = count_lanes(data), _sizes(names, settings.pce or {})
     longest = max(len(day.start) for day in data.days()) * data.interval
     fine = data.coarsened(min(_DRIVEN, longest / 120))
-    parts = max(1, round(min(_SCORED, longest / 24) / fine.interval))
+    parts = max(1, round(next((s for s in _SCORED if 20 * s <= longest), 0) / fine.interval))
     fine_days = [Measured(day, lanes, pce) for day in _usable_days(fine, parts)]
     days = [replace(day, data=day.data.coarsened(parts * fine.interval)) for day in fine_days]
 

@@ -60,7 +60,7 @@ def write_traffic(
         tables["off_ramp"].append(
             {
                 "name": f"off after {layout.ends_of(gap)[0]}",
-                "x": layout.cell_in(gap)[0] - layout.dx,
+                "x": layout.off_ramp_in(gap),
                 "series": write(f"off_ramp_{number}.csv", ["share"], rows),
             }
         )

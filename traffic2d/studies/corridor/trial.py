@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from traffic2d.arrays import Floats
+from traffic2d.arrays import Bools, Floats
 from traffic2d.detectors.data import DetectorData
 from traffic2d.scenario.controls import build_controls
 from traffic2d.scenario.initial import initial_density
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from traffic2d.solver.solver import Solver
 
 _EMPTY = 1e-9
+_QUEUE = 0.85
+"""A station is queued below this share of its speed at capacity."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,11 @@ class Simulated:
     def speed(self, over: tuple[int, ...] = (2, 3)) -> Floats:
         density = self.density.sum(axis=over)
         return np.where(density > _EMPTY, self.flow.sum(axis=over) / (density + 1e-300), np.nan)
+
+    def queued(self, corridor: Corridor) -> Bools:
+        """(section, interval)."""
+        at_capacity = [corridor.speed_at_capacity(own) for own in corridor.speed_factors]
+        return self.speed()[corridor.layout.anchors] < _QUEUE * np.array(at_capacity)[:, None]
 
 
 class Trial:

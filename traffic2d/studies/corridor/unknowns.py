@@ -67,7 +67,7 @@ class Unknowns:
         found["discharge"] = Unknown([1.0] * len(self._sections), 0.02, 0.2, 3)
         found["drop"] = Unknown([start.drop], 0.015, 0.0, 0.3, relative=False)
         found["jam"] = Unknown([start.jam_density], 0.05, 0.085, 0.25)
-        found["sizes"] = Unknown([start.drivers[k].pce for k in self.sizes], 0.08, 1.2, 4)
+        found["sizes"] = Unknown([start.drivers[k].pce for k in self.sizes], 0.06, 1.5, 3)
         for n in self._incidents:
             incident = start.incidents[n]
             found[f"passes {n}"] = Unknown(incident.capacities, 0.02, 0.005, np.inf)
