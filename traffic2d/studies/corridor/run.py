@@ -81,12 +81,7 @@ def calibrate_corridor(
             "first_station_x": corridor.layout.x[0],
             "detector_data": data_summary(data),
         }
-        if plots:
-            from traffic2d.plots.draw import draw  # matplotlib is slow to import
-
-            folder.write_summary("corridor", summary)
-            draw(Result(folder.staging), folder.staging)
-        return publish(folder, "corridor", summary, plots=False)
+        return publish(folder, "corridor", summary, plots)
 
 
 def _for_pictures(day: Measured, run: Simulated, layout: Layout) -> dict[str, Any]:

@@ -53,6 +53,12 @@ class Survey:
         return np.asarray(counted / np.sum(counted))
 
     @cached_property
+    def mean_load(self) -> float:
+        """The density of free traffic, as a share of that at capacity."""
+        free = np.concatenate([day.lane_density[day.free] for day in self.days])
+        return min(float(free.mean()) / first_guess.CRITICAL_DENSITY, 0.6) if len(free) else 0.0
+
+    @cached_property
     def mix_varies(self) -> bool:
         """Whether queues have other shares of large vehicles at different times of the day."""
         shares = []

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -74,7 +74,7 @@ def detector_solver(problem: Problem, density: Floats) -> "Solver":
     measures = Measures(problem, density)
     gauges = {key: measures.gauges[key] for key in ("detector_count", "detector_seconds")}
     stops = Gauge("passed", measures.times, np.zeros(0, int), by_lane=False)
-    return make_solver(problem, density, 1, gauges | {"stops": stops})
+    return cast("Solver", make_solver(problem, density, 1, gauges | {"stops": stops}))
 
 
 def run_to_end(solver: "Solver", scenario: Scenario) -> Simulated:

@@ -8,6 +8,7 @@ import numpy as np
 from traffic2d.arrays import Floats
 from traffic2d.studies.corridor.corridor import Corridor
 from traffic2d.studies.corridor.first_guess import CRITICAL_DENSITY, highest_flows
+from traffic2d.studies.corridor.incidents import measured_heads
 from traffic2d.studies.corridor.trial import Trial
 
 _FEW = 20.0
@@ -56,7 +57,9 @@ def _head_seconds(corridor: Corridor, trial: Trial) -> Floats:
     day, anchors = trial.day, corridor.layout.anchors
     queued, real = trial.run(corridor).queued(corridor), day.hindered[anchors]
     head = queued[:-1] & ~queued[1:] & np.isfinite(day.speed[anchors[:-1]])
-    real_head = day.queued[anchors[:-1]] & day.free[anchors[1:]]
+    real_head = np.zeros_like(head)
+    for found in measured_heads(day, anchors):
+        real_head[found.gap, found.intervals] = True
     for incident in corridor.incidents:
         real_head[incident.gap] &= ~incident.holds_at(day.data.start)
     cases = [head & ~real[:-1], head & real[:-1], real_head & ~queued[:-1], real_head & queued[:-1]]

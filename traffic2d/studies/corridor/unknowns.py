@@ -58,7 +58,7 @@ class Unknowns:
     @cached_property
     def _all(self) -> dict[str, Unknown]:
         start = self.start
-        found = {"speed": Unknown([1.0], 0.01, 0.7, 1.4)}
+        found = {"speed": Unknown([1.0] * (not self.survey.has_queue), 0.01, 0.7, 1.4)}
         if start.speed_law == "smulders":
             found["critical"] = Unknown([start.critical_speed], 0.03, 40 * KMH, 130 * KMH)
         if not self.survey.has_queue:
@@ -94,13 +94,21 @@ class Unknowns:
         parts = zip(self._all.items(), np.split(np.asarray(vector), cuts), strict=True)
         values = {name: unknown.at(steps).tolist() for (name, unknown), steps in parts}
         start, factors = self.start, self.start.speed_factors.copy()
-        factors[:, start.car] *= values["speed"]
         (critical,) = values.get("critical", [start.critical_speed])
-        changed = replace(start, speed_factors=factors, critical_speed=critical)
+        changed = replace(start, critical_speed=critical)
+        factors[:, start.car] *= np.prod(values["speed"]) * self._keeping_mean_speed(changed)
+        changed = replace(changed, speed_factors=factors)
         if start.relaxation_time and self.survey.has_queue:
             (relaxation,), (anticipation,) = values["relaxation"], values["anticipation"]
             changed = replace(changed, relaxation_time=relaxation, anticipation=anticipation)
         return self._with_queues(changed, values) if self.survey.has_queue else changed
+
+    def _keeping_mean_speed(self, changed: Corridor) -> float:
+        """The factor on the free speed that makes up for a change of the speed at capacity."""
+        usual, busy = self.start.speed_factor, self.survey.mean_load
+        rise = changed.speed_at_capacity(usual) - self.start.speed_at_capacity(usual)
+        free = self.start.free_speeds(usual)[self.start.car].mean()
+        return float(max(1 - rise / free * busy / (1 - busy), 0.5))
 
     def _with_queues(self, start: Corridor, values: dict[str, list[float]]) -> Corridor:
         (drop,), (jam,) = values["drop"], values["jam"]
