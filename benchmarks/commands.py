@@ -1,6 +1,7 @@
 """Whole commands as a user runs them: start-up, compiling, memory, and an hour of motorway."""
 
 import os
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -8,7 +9,9 @@ import time
 from pathlib import Path
 
 import numpy as np
+import tomli_w
 
+from benchmarks import corridor_day
 from benchmarks.sumo import CAR_SPEED, TRUCK_SPEED, run_sumo, write_inputs
 from benchmarks.timing import one_core, report, take_turns
 
@@ -28,10 +31,22 @@ HOUR = {
 }
 
 
-def measure(*arguments: object, **variables: str) -> tuple[float, float]:
+TIMED = """
+from numba.core import event
+from traffic2d.cli.app import main
+timer = event.TimingListener()
+event.register("numba:compile", timer)
+try:
+    main()
+finally:
+    print(timer.duration if timer.done else 0, file=open("compiling", "a"))
+"""
+
+
+def measure(*arguments: object) -> tuple[float, float]:
     """The seconds and the peak resident bytes of Python run with `arguments`."""
     began = time.perf_counter()
-    child = subprocess.Popen([sys.executable, *map(str, arguments)], env=os.environ | variables)
+    child = subprocess.Popen([sys.executable, *map(str, arguments)])
     _, status, usage = os.wait4(child.pid, 0)
     child.returncode = os.waitstatus_to_exitcode(status)
     if child.returncode:
@@ -53,6 +68,17 @@ def simulate(name: str, out: Path, keys: dict[str, object], *more: str) -> list[
         *changes,
         *more,
     ]
+
+
+def long_runs(out: Path) -> None:
+    peaks = []
+    for days in (1, 1, 7):  # the first fills the cache
+        file = out / "corridor.toml"
+        file.write_text(tomli_w.dumps(corridor_day.scenario("muscl", days=days)))
+        command = "simulate", file, "--out", out / "corridor", "--quiet", "--no-plots"
+        peaks.append(measure("-m", "traffic2d", *command)[1])
+    detail = f"{peaks[2] / 1e6:.0f} MB and {peaks[1] / 1e6:.0f} MB"
+    report("Peak memory, a week of the corridor over a day", peaks[2] / peaks[1], "about 1", detail)
 
 
 def memory(out: Path) -> None:
@@ -88,16 +114,19 @@ def start_up(out: Path, rounds: int) -> None:
     detail = ", ".join(f"{name} {np.median(times):.2f} s" for name, times in seconds.items())
     allowed = 1.5 * seconds["imports"] + 1
     report("Overtaking, over 1.5 × imports + 1 s", seconds["overtaking"] / allowed, "≤ 1", detail)
-    for name, keys in (("overtaking", {}), ("closure", {"time.end": 660})):
-        with tempfile.TemporaryDirectory() as cache:
-            cold, _ = measure(*simulate(name, out, keys), NUMBA_CACHE_DIR=cache)
-            warm, _ = measure(*simulate(name, out, keys), NUMBA_CACHE_DIR=cache)
-        report(
-            f"First run of {name}.toml, seconds",
-            cold,
-            "about 10",
-            f"{cold - warm:.1f} s of compiling",
-        )
+
+
+def compiling(project: Path = CONFIGS.parent) -> None:
+    """What the commands of a checkout's README spend in numba's compiler, from an empty cache."""
+    lines = (project / "README.md").read_text(encoding="utf-8").splitlines()
+    commands = [shlex.split(line, comments=True) for line in lines if line.startswith("traffic2d ")]
+    with tempfile.TemporaryDirectory() as folder:
+        variables = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/cache", "PYTHONPATH": str(project)}
+        for _, *arguments in commands:
+            command = [sys.executable, "-c", TIMED, *arguments]
+            subprocess.run(command, cwd=folder, env=variables, check=True, capture_output=True)
+        seconds = sum(map(float, Path(folder, "compiling").read_text().split()))
+    report(f"Seconds of compiling in the README's {len(commands)} commands", seconds)
 
 
 def an_hour(peers: Path, out: Path) -> None:

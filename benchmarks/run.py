@@ -26,8 +26,10 @@ def main() -> None:
     print("| What | Median (range) | Target | Behind it |\n|---|---|---|---|")
     if "memory" in options.only:
         commands.memory(out)
+        commands.long_runs(out)
     if "start-up" in options.only:
         commands.start_up(out, rounds)
+        commands.compiling()
     # These load numba, which would add to the memory measured above.
     if "corridor" in options.only:
         importlib.import_module("benchmarks.corridor").run(peers, rounds)
