@@ -133,6 +133,8 @@ class Scenario(Settings):
     def times_every(self, interval: float) -> Floats:
         """The multiples of `interval`, and the end, as one would write them: 0.3, not 3 × 0.1."""
         count = math.ceil(self.time.end / interval * (1 - 1e-9))
+        if float(interval).is_integer():
+            return np.append(np.arange(count) * float(interval), self.time.end)
         return np.array([*(float(f"{n * interval:.14g}") for n in range(count)), self.time.end])
 
     def resolved(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from traffic2d.solver.jit import helper, inlined
 from traffic2d.solver.layout import X0, Y0, Axis, Cells
 from traffic2d.solver.packs import Pack
 from traffic2d.solver.structs import struct
-from traffic2d.solver.upwind import sent
+from traffic2d.solver.upwind import unless_closing, unless_negligible
 
 
 @struct
@@ -61,7 +61,9 @@ def open_gates(cells: Cells, along: Axis, gates: Gates, dt: float) -> None:
                 if i < X0 + nx:
                     flow = smaller(flow, supply((along.curves, lane, k, i), r_next))
                 flux = dt / along.spacing * density[k, row, i - 1] * (flow / larger(r, TINY))
-                flux = sent(flux, closed[lane, k, i] - closed[lane, k, i - 1])
+                flux = unless_closing(
+                    unless_negligible(flux), closed[lane, k, i] - closed[lane, k, i - 1]
+                )
                 passing[gate, k, row] = flux
                 total += weight[gate, k] * flux
         # Within the road a gate only caps the scheme's own flux, which second order may raise.

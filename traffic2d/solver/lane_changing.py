@@ -14,7 +14,7 @@ from traffic2d.solver.jit import helper
 from traffic2d.solver.layout import NEGLIGIBLE, PACK, Y0, Cells, Curves
 from traffic2d.solver.packs import Pack, add, anywhere, load, store, zeros
 from traffic2d.solver.structs import struct
-from traffic2d.solver.upwind import occupancy_of, speed
+from traffic2d.solver.upwind import occupancy_of, speed, unless_negligible
 
 
 @struct
@@ -36,11 +36,6 @@ def leftward_flux(gain: Pack, right: Pack, left: Pack, closing: Pack) -> Pack:
     leftwards, rightwards = larger(gain, 0.0) * right, smaller(gain, 0.0) * left
     amount = where(gain * closing > 0.0, 0.0, leftwards - rightwards)
     return where(amount < NEGLIGIBLE, 0.0, leftwards + rightwards)
-
-
-@formula
-def unless_negligible(flux: Pack) -> Pack:
-    return where(flux < NEGLIGIBLE, 0.0, flux)
 
 
 moves_by_preference = formula(preferred_move)

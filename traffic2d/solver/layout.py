@@ -85,6 +85,7 @@ class Cells:
     size: Floats  # [class]: the occupancy of one veh/m²
     lane: Ints  # [row]
     closed: Floats  # [lane, class, column]: 1 where the class may not enter
+    has_closures: bool
 
 
 @struct

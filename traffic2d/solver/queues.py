@@ -11,7 +11,7 @@ from traffic2d.solver.formulas import formula, larger, smaller
 from traffic2d.solver.jit import helper
 from traffic2d.solver.layout import PACK, START, X0, Y0, Cells
 from traffic2d.solver.ledger import LENGTH, REACH, SURVEYED, TAIL
-from traffic2d.solver.packs import Pack, load, store, total, zeros
+from traffic2d.solver.packs import Pack, anywhere, load, store, total, zeros
 from traffic2d.solver.structs import struct
 
 TRACE = 2e-4
@@ -52,6 +52,7 @@ def find_queues(cells: Cells, queues: Queues, kept: Floats) -> None:
     """Set `busy` and `queued`, and take the capacity drop off `kept` wherever a queue stands."""
     density, nx, ny, size, lanes = cells.density, cells.nx, cells.ny, cells.size, cells.lane
     mean, queued = queues.mean, queues.queued
+    found = zeros()
     for i in range(START, X0 + nx, PACK):
         r = backward = zeros()
         for k in range(len(size)):
@@ -65,9 +66,13 @@ def find_queues(cells: Cells, queues: Queues, kept: Floats) -> None:
             store(queues.busy, (k, i), smaller(r / larger(critical, TINY), 1.0))
             backward = backward + backwardness(size[k] * load(mean, (k, i)), r, critical)
         store(queued, (i,), is_queue(backward))
+        store(kept, (i,), 1.0)
+        found = found + is_queue(backward)
+    if not (queues.shortest and anywhere(found)):
+        return
 
     length, broken_to = 0.0, 0.0
-    for i in range(X0, X0 + nx if queues.shortest else 0):
+    for i in range(X0, X0 + nx):
         length = (length + 1.0) * queued[i]
         broken_to = larger(broken_to, queues.zone_end[i] * (length >= queues.shortest))
         kept[i] = 1.0 - queues.drop[i] * (i <= broken_to)

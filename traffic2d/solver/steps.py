@@ -50,6 +50,28 @@ share_choosing = formula(choice_rate)
 
 
 @helper
+def change_lanes(
+    system: System, inertia: Inertia | None, share: Share, dt: float, sub_steps: int, rate: float
+) -> None:
+    cells, along, lanes, (left, right) = system.cells, system.along, system.lanes, share.columns
+    if len(lanes.pairs):
+        if inertia is not None:
+            note_speeds(cells, along, inertia, left, right)
+        keep_to_shares(
+            cells, along.curves, lanes, system.queues.busy, left, right, share_choosing(dt)
+        )
+        if inertia is not None:
+            carry_across(cells, along, inertia, share.work, left, right)
+    for i in range(left, right if sub_steps else 0, PACK):
+        if not is_calm(cells, lanes, i):
+            if inertia is not None:
+                note_speeds(cells, along, inertia, i, i + PACK)
+            seek_speed(cells, along.curves, lanes, share.seen, i, sub_steps, rate)
+            if inertia is not None:
+                carry_across(cells, along, inertia, share.work, i, i + PACK)
+
+
+@helper
 def take_pass(
     system: System,
     inertia: Inertia | None,
@@ -96,14 +118,7 @@ def take_pass(
     sub_steps = legs.sub_steps[leg]
     if legs.splitting[kind, CHANGES_LANES] > 0 and sub_steps + len(lanes.pairs) > 0:
         meet(team)
-        if inertia is not None:
-            note_speeds(cells, along, inertia, left, right)
-        keep_to_shares(cells, along.curves, lanes, queues.busy, left, right, share_choosing(dt))
-        for i in range(left, right if sub_steps else 0, PACK):
-            if not is_calm(cells, lanes, i):
-                seek_speed(cells, along.curves, lanes, share.seen, i, sub_steps, legs.rate[leg])
-        if inertia is not None:
-            carry_across(cells, along, inertia, work, left, right)
+        change_lanes(system, inertia, share, dt, sub_steps, legs.rate[leg])
         meet(team)
 
 

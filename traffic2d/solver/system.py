@@ -78,7 +78,9 @@ class Builder:
         if self.boundary.y == "open":
             lane[:Y0], lane[-HALO:], closed[lanes:] = lanes, lanes + 1, 0
         closed = padded(closed, self.periodic or None)
-        return Cells(density, grid.nx, grid.ny, self.model.footprints, lane, closed)
+        return Cells(
+            density, grid.nx, grid.ny, self.model.footprints, lane, closed, bool(closed.any())
+        )
 
     def _curves(self, curve: Curve) -> Curves:
         return Curves(self.model.law, padded(self._with_sides(curve.parameters, 1), self.periodic))

@@ -71,9 +71,14 @@ def capacity(curve: Curve, kept: Pack) -> Pack:
 
 
 @formula
-def sent(flux: Pack, closing: Pack) -> Pack:
+def unless_closing(flux: Pack, closing: Pack) -> Pack:
     """Nobody enters a closure, where `closing` is 1, but those inside drive on."""
-    return where(closing > 0.0, 0.0, where(flux < NEGLIGIBLE, 0.0, flux))
+    return where(closing > 0.0, 0.0, flux)
+
+
+@formula
+def unless_negligible(flux: Pack) -> Pack:
+    return where(flux < NEGLIGIBLE, 0.0, flux)
 
 
 excess_flow = formula(second_order.excess_flow)
@@ -145,6 +150,7 @@ def upwind_fluxes(cells: Cells, axis: Axis, work: Floats, line: Line, way: int) 
     """The density that the classes which head `way` carry over each cell's low face."""
     density, closed, curves, ratio = cells.density, cells.closed, axis.curves, line.ratio
     drops, kept, has_excess = axis.drops, axis.kept, axis.second_order
+    has_closures = cells.has_closures
     r_out, r_in = (R_OUT, R_IN) if axis.scheme == MUSCL else (OCCUPANCY, OCCUPANCY)
     room_share = axis.forward_room if way > 0 else 1.0 - axis.forward_room
     low, high = (line.before, line.row - line.dj, line.di), (line.slot, line.row, 0)
@@ -152,13 +158,12 @@ def upwind_fluxes(cells: Cells, axis: Axis, work: Floats, line: Line, way: int) 
     takes, taker_row, taker_back = high if way > 0 else low
     giver_lane, taker_lane = cells.lane[giver_row], cells.lane[taker_row]
     for k in range(len(density)):
-        for i in range(line.first, line.end if way * axis.heading[giver_lane, k] > 0 else 0, PACK):
-            g, t = i - giver_back, i - taker_back
+        # By the givers' packs, of which most is read.
+        for g in range(line.first, line.end if way * axis.heading[giver_lane, k] > 0 else 0, PACK):
+            i, t = g + giver_back, g + giver_back - taker_back
             giver, taker = (curves, giver_lane, k, g), (curves, taker_lane, k, t)
-            r_giver, r_taker = (
-                load(work, (OCCUPANCY, gives, 0, g)),
-                load(work, (OCCUPANCY, takes, 0, t)),
-            )
+            r_giver = load(work, (OCCUPANCY, gives, 0, g))
+            r_taker = load(work, (OCCUPANCY, takes, 0, t))
             r_from, r_into = load(work, (r_out, gives, 0, g)), load(work, (r_in, takes, 0, t))
             flow = passing_flow(giver, taker, r_giver, r_taker, r_from, r_into)
             if drops:
@@ -169,5 +174,8 @@ def upwind_fluxes(cells: Cells, axis: Axis, work: Floats, line: Line, way: int) 
             share = load(work, (FACE, gives, k, g)) * load(work, (PER_FACE, gives, 0, g))
             flux = smaller(ratio * flow, room_share * larger(FULL - r_taker, 0.0)) * share
             flux = smaller(flux, load(density, (k, giver_row, g)))
-            closing = load(closed, (taker_lane, k, t)) - load(closed, (giver_lane, k, g))
-            store(work, (FLUX, line.slot % 2, k, i), way * sent(flux, closing))
+            if has_closures:
+                flux = unless_closing(
+                    flux, load(closed, (taker_lane, k, t)) - load(closed, (giver_lane, k, g))
+                )
+            store(work, (FLUX, line.slot % 2, k, i), way * unless_negligible(flux))
