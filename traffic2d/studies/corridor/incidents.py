@@ -4,6 +4,7 @@ A queue has its head in a gap if the station before it is queued and the one aft
 incident is a head that passes far less than the same place carries at other times.
 """
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -103,7 +104,7 @@ def _while_flow_is_low(flow: Floats, intervals: Ints, most: int) -> Ints:
 def _incident(day: Measured, station: int, head: Head) -> Incident:
     """In two phases, if its flow steps up or down, as when a lane is opened again."""
     intervals = _while_flow_is_low(day.flow[station], head.intervals, round(_BREAK / day.interval))
-    flow, least = day.flow[station, intervals], round(_SHORTEST_PHASE / day.interval)
+    flow, least = day.flow[station, intervals], math.ceil(_SHORTEST_PHASE / day.interval)
     cuts = [0, len(flow)]
     if splits := range(least, len(flow) - least + 1):
         best = min(splits, key=lambda n: flow[:n].var() * n + flow[n:].var() * (len(flow) - n))
