@@ -18,7 +18,7 @@ from traffic2d.studies.corridor.unknowns import Unknowns
 from traffic2d.studies.workers import Placement, open_workers
 
 _WORK = 4.5e10
-"""Cells × classes × steps that a search may take by default: about five minutes on two cores."""
+"""Cells × classes × steps that a search may take by default: some minutes on two cores."""
 _PER_STEP, _PER_SET_UP = 200, 7e5
 """The work, in the same unit, of a step by itself, and of setting the road up or changing it."""
 _FEWEST_RUNS_EACH = 15
