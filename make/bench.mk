@@ -3,9 +3,12 @@
 
 PEERS ?= .peers
 
-.PHONY: bench lane-drop
+.PHONY: bench lane-drop plan-week
 bench: $(INSTALLED) | $(PEERS)/bin/sumo
 	$(BIN)/python -m benchmarks.run --peers $(PEERS)
+
+plan-week: $(INSTALLED)
+	$(BIN)/python -m benchmarks.plan_week
 
 lane-drop: $(INSTALLED) | $(PEERS)/bin/sumo
 	$(BIN)/python -m benchmarks.lane_drop --peers $(PEERS) $(if $(DATASET),--dataset $(DATASET))
