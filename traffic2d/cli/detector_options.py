@@ -32,7 +32,8 @@ _ALSO = {
     "t_range": "Detectors: clock times, such as 05:30,16:00.",
     "direction": "Detectors: rising or falling positions.",
     "site": "Detectors: the carriageway.",
-    "columns": "Detectors: station, x, date, time, end, lane, class, count, flow, speed.",
+    "columns": "Detectors: station, x, site, date, time, end, lane, lanes, class, count, flow, "
+    "speed.",
     "units": "Detectors: as in x=km,speed=mph.",
 }
 

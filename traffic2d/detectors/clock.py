@@ -21,8 +21,17 @@ _EPOCH = datetime(1970, 1, 1)
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _DATE = re.compile(r"(\d{1,4})([-/. ])(\d\d?|[a-z]{3,9})\2(\d{4}|\d\d?)(?![\d:])[t ,]*")
 _TIME = re.compile(
-    r"(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?([ap]m)? ?(?:z|utc|[-+]\d\d(?::?\d\d)?)?"
+    r"(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?([ap]m)? ?"
+    r"(?:z|utc|gmt|bst|[cemw]es?[tz]|[ecmp][sd]t|[-+]\d\d(?::?\d\d)?)?"
 )
+_REWRITTEN = {
+    re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+"): "",
+    re.compile(r"^([a-z]{3,9})\.? (\d\d?),? (\d{4})"): r"\2 \1 \3",
+    re.compile(r"^((?:19|20)\d{6})[t _]?(\d\d)(\d\d)$"): r"\1 \2:\3",
+    re.compile(r"^((?:19|20)\d{6})[t _]?(\d\d)(\d\d)(\d\d)z?$"): r"\1 \2:\3:\4",
+    re.compile(r"^((?:19|20)\d\d)(\d\d)(\d\d)(?!\d)"): r"\1-\2-\3",
+}
+"""A weekday in front, the month's name first, and digits with no marks, as in 202403190600."""
 
 
 class Moment(NamedTuple):
@@ -32,8 +41,7 @@ class Moment(NamedTuple):
 
 def parse_moment(text: str, order: DateOrder = "dmy") -> Moment | None:
     """A date, a time of day or both; None if `text` is none of them."""
-    text = " ".join(text.lower().removeprefix("'").split())
-    midnight = None
+    text, midnight = _tidy(text), None
     if found := _DATE.match(text):
         midnight = _midnight(*found.groups(), order=order)
         text = text[found.end() :]
@@ -46,6 +54,13 @@ def parse_moment(text: str, order: DateOrder = "dmy") -> Moment | None:
         hour = hour % 12 + 12 * (found[4] == "pm")
     seconds = (hour * 60 + int(found[2])) * 60 + float((found[3] or "0").replace(",", "."))
     return Moment(seconds, "clock") if midnight is None else Moment(midnight + seconds, "date")
+
+
+def _tidy(text: str) -> str:
+    text = " ".join(text.lower().removeprefix("'").split())
+    for form, plain in _REWRITTEN.items():
+        text = form.sub(plain, text)
+    return text
 
 
 def _midnight(first: str, mark: str, second: str, third: str, *, order: DateOrder) -> float | None:
@@ -66,7 +81,7 @@ def date_order(texts: Iterable[str], usual: DateOrder | None = None) -> DateOrde
 
     Of two orders that both give dates, `usual` is right; else the one that keeps them together.
     """
-    dates = {found[0] for text in texts if (found := _DATE.match(text.lower().lstrip("' ")))}
+    dates = {found[0] for text in texts if (found := _DATE.match(_tidy(text)))}
     dmy, mdy = ([parse_moment(text, order) for text in dates] for order in ("dmy", "mdy"))
     if dmy == mdy or None in dmy or None in mdy:
         return "mdy" if mdy.count(None) < dmy.count(None) else "dmy"

@@ -8,11 +8,12 @@ import polars as pl
 from traffic2d import limits
 from traffic2d.arrays import Bools, Floats, Ints
 from traffic2d.detectors import intervals
-from traffic2d.detectors.clock import DAY, as_date
+from traffic2d.detectors.clock import DAY, as_date, show_duration
 from traffic2d.detectors.data import DetectorData, Station
-from traffic2d.detectors.formats.columns import TOTALS, labels, translated
+from traffic2d.detectors.formats.columns import labels, translated
 from traffic2d.detectors.formats.raw import RawDetectors
 from traffic2d.detectors.options import DetectorOptions
+from traffic2d.detectors.totals import without_totals
 from traffic2d.errors import InputError
 from traffic2d.recordings.report import Report, listing, plural, quoted
 from traffic2d.units import HOUR, KMH
@@ -23,6 +24,7 @@ _BUSIEST = 2.0
 """In veh/s a lane, three times any capacity. Beyond it a count is a code, such as 255."""
 _MOST_LANES, _MOST_CLASSES = 8, 64
 _SUNDAY = 6
+_FEW = 3
 
 
 def on_grid(
@@ -30,7 +32,7 @@ def on_grid(
 ) -> DetectorData:
     """The rows of `stations` as data. It uses up `raw.rows`, to save memory."""
     interval = intervals.interval_length(raw.rows, options.interval, report)
-    rows, raw.rows = _without_totals(raw.rows, report), raw.rows.clear()
+    (rows, undivided), raw.rows = without_totals(raw.rows, report), raw.rows.clear()
     rows = intervals.of_length(rows, interval, report)
     times = rows["time"] - interval if raw.stamped_at_end else rows["time"]
     start, step = intervals.regular_starts(times, interval, raw.clock, report)
@@ -57,6 +59,9 @@ def on_grid(
         rows = rows.with_columns(pl.col("flow") * interval)
         rows = rows.with_columns(count=pl.coalesce("^(count|flow)$")).drop("flow")
     most = _BUSIEST * interval * (1 if by_lane else _MOST_LANES) + 1
+    most *= _MOST_LANES if undivided["lane"] else 1
+    if "count" in rows.columns:
+        _check_counts(rows["count"], most, interval, report)
     clashes = np.zeros(shape, bool)
     count = _placed(rows, "count", most, cell, clashes, report)
     speed = _placed(rows, "speed", _FASTEST, cell, clashes, report)
@@ -83,26 +88,13 @@ def on_grid(
         unit=raw.unit,
     )
     _explain_clashes(data, clashes, int(present.sum()))
-    return _with_lanes(data, options.lanes)
+    data = _with_lanes(data, options.lanes, undivided["lane"])
+    data = data.over_lanes() if undivided["lane"] else data
+    return data.over_classes() if undivided["class"] else data
 
 
 def _indices(cells: pl.Series, names: list[str]) -> Ints:
     return translated(cells, {name: n for n, name in enumerate(names)}, pl.Int32).to_numpy()
-
-
-def _without_totals(rows: pl.DataFrame, report: Report) -> pl.DataFrame:
-    """Rows of all lanes or classes together would count twice beside those of each."""
-    for column in {"lane", "class"} & set(rows.columns):
-        total = rows[column].is_null()
-        if column == "class":
-            is_total = {label: label.lower() in TOTALS for label in labels(rows[column])}
-            total = translated(rows[column], is_total, pl.Boolean).fill_null(True)
-        if total.all():
-            rows = rows.drop(column)
-        elif total.any():
-            report.say(f"Left out {plural(total.sum(), 'row')} of totals, or with no {column}.")
-            rows = rows.filter(~total)
-    return rows
 
 
 def _lanes(rows: pl.DataFrame, station: Ints, first: str, report: Report) -> Ints:
@@ -119,6 +111,16 @@ def _lanes(rows: pl.DataFrame, station: Ints, first: str, report: Report) -> Int
         report.say("Its lanes count from 0; here they count from 1.")
         return lane
     return lane - 1
+
+
+def _check_counts(counts: pl.Series, most: float, interval: float, report: Report) -> None:
+    """`most` is three times what fits. A few counts beyond it are codes; the usual one is not."""
+    if (usual := counts.filter(counts >= 0).quantile(0.5) or 0) > most / 2:
+        raise InputError(
+            f"{report.name}: {usual:,.0f} vehicles in {show_duration(interval)} are too many for a "
+            "usual count; if they are rates, give --units count=veh/h; if the times are not "
+            "seconds, give --units time=min, or write them like 05:30"
+        )
 
 
 def _placed(
@@ -146,7 +148,9 @@ def _fill_absent(count: Floats, present: Bools, report: Report) -> None:
     """No row means no vehicle, for a lane or class that a station never has."""
     absent = ~present & present.any(axis=(2, 3), keepdims=True)
     never = ~present.any(axis=1, keepdims=True)
-    if (absent & ~never).any() and not (count == 0).any():
+    # Where a lane is always busy, a row that is absent was lost.
+    absent &= (count <= _FEW).any(axis=1, keepdims=True)
+    if absent.any() and not (count == 0).any():
         report.say("No count is 0, so a lane or class with no row was taken to have no vehicle.")
         count[absent] = 0
     count[np.broadcast_to(never, count.shape)] = 0
@@ -176,16 +180,16 @@ def _explain_clashes(data: DetectorData, clashes: Bools, cells: int) -> None:
     )
 
 
-def _with_lanes(data: DetectorData, given: int | None) -> DetectorData:
+def _with_lanes(data: DetectorData, given: int | None, undivided: list[str]) -> DetectorData:
     """The lanes of a station are those in which it ever sees a vehicle."""
     used = ((data.count > 0) | (data.speed > 0)).any(axis=(1, 3))
     stations = []
     for station, lanes in zip(data.stations, np.asarray(used), strict=True):
-        if data.by_lane:
+        if data.by_lane and station.name not in undivided:
             station = replace(station, lanes=tuple((np.flatnonzero(lanes) + 1).tolist()))
         elif given:
             station = replace(station, lanes=tuple(range(1, given + 1)))
         stations.append(station)
-    if given and data.by_lane:
+    if given and data.by_lane and not undivided:
         data.report.warn("--lanes was not used, since the data has its own lanes.")
     return replace(data, stations=tuple(stations))

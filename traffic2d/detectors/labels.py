@@ -11,12 +11,7 @@ from traffic2d.detectors.data import DetectorData, combine
 from traffic2d.detectors.formats.columns import labels, translated
 from traffic2d.errors import InputError, suggest
 from traffic2d.recordings.report import Report, listing, quoted
-
-_USUAL = {
-    "car": ("car", "cars", "van", "motorcycle", "light", "pkw"),
-    "truck": ("truck", "trucks", "bus", "lorry", "hgv", "heavy", "lkw"),
-}
-_CLASS_OF = {label: name for name, usual in _USUAL.items() for label in usual}
+from traffic2d.recordings.tracks.classes import DROP, usual_class
 
 
 def spelled_alike(cells: pl.Series, report: Report) -> pl.Series:
@@ -33,6 +28,11 @@ def spelled_alike(cells: pl.Series, report: Report) -> pl.Series:
     return translated(cells, meant, pl.Categorical).alias(cells.name)
 
 
+def _usual(label: str) -> str:
+    name = "car" if label.lower() == "light" else usual_class(label)
+    return label if name in (None, DROP) else str(name)
+
+
 def with_classes(data: DetectorData, class_map: Mapping[str, str]) -> DetectorData:
     """`data` with its labels renamed and merged. Cars come first, and trucks second."""
     known = [label.lower() for label in data.classes]
@@ -42,10 +42,10 @@ def with_classes(data: DetectorData, class_map: Mapping[str, str]) -> DetectorDa
             raise InputError(f"{data.report.name}: class_map: no label {quoted(label)}; {remedy}")
     asked = {label.lower(): name for label, name in class_map.items()}
     names = [
-        asked.get(key) or asked.get("*") or _CLASS_OF.get(key.rstrip("."), label)
+        asked.get(key) or asked.get("*") or _usual(label)
         for key, label in zip(known, data.classes, strict=True)
     ]
-    classes = sorted(set(names) - {"drop"}, key=lambda name: (name != "car", name != "truck", name))
+    classes = sorted(set(names) - {DROP}, key=lambda name: (name != "car", name != "truck", name))
     if classes == list(data.classes):
         return data
     if not classes:

@@ -23,9 +23,9 @@ def require(data: DetectorData, command: str, stations: int, *, counts: bool = T
         example = ",".join(f"{name}={n}km" for n, name in enumerate(data.names[:2]))
         missing.append(f"positions: add a column x, or give them as in --positions {example}")
     if not has_speeds:
-        missing.append("speeds, and it has none")
+        missing.append("speeds, and it has none (--columns speed=NAME)")
     if counts and not has_counts:
-        missing.append("counts, and it has none")
+        missing.append("counts, and it has none (--columns count=NAME)")
     if not missing:
         return
     still = [_AS_DEMAND] if has_counts else []

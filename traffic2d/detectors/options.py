@@ -10,10 +10,21 @@ from traffic2d.detectors.clock import DateOrder
 from traffic2d.errors import suggest
 from traffic2d.recordings.options import as_pairs
 from traffic2d.settings import Commas, Count, InputPath, PositiveTime, Settings
+from traffic2d.text import text_encoding
 
-ROLES = ("station", "x", "date", "time", "end", "lane", "class", "count", "flow", "speed")
+ROLES = (
+    *("station", "x", "site", "date", "time", "end"),
+    *("lane", "lanes", "class", "count", "flow", "speed"),
+)
 """What a column of a detector table can be."""
-MEASURES = {"x": "length", "time": "time", "end": "time", "flow": "flow", "speed": "speed"}
+MEASURES = {
+    "x": "length",
+    "time": "time",
+    "end": "time",
+    "count": "flow",
+    "flow": "flow",
+    "speed": "speed",
+}
 """The roles that have a unit, and what it measures."""
 
 _DIRECTIONS = {"+x": "rising", "increasing": "rising", "-x": "falling", "decreasing": "falling"}
@@ -81,6 +92,7 @@ class DetectorOptions(Settings):
     class_map: _Pairs | None = None
     """The class for each of the file's labels; "*" stands for the rest, and "drop" leaves out."""
     decimal: Literal["point", "comma"] | None = None
+    encoding: Annotated[_Text, AfterValidator(text_encoding)] | None = None
 
 
 class DetectorSettings(DetectorOptions):

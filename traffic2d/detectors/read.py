@@ -20,6 +20,7 @@ from traffic2d.detectors.options import ROLES, DetectorOptions, DetectorSettings
 from traffic2d.detectors.periods import select_period
 from traffic2d.detectors.stations import choose_stations
 from traffic2d.errors import InputError
+from traffic2d.recordings.files.decoding import EncodedDataset
 from traffic2d.recordings.files.layouts import layouts, why_no_table
 from traffic2d.recordings.files.sources import Dataset, Source
 from traffic2d.recordings.files.table import Table
@@ -96,7 +97,7 @@ def _tables(sources: list[Source], options: DetectorOptions) -> Iterator[tuple[s
 
 
 def _read_rows(path: Path, options: DetectorOptions, report: Report) -> RawDetectors:
-    with Dataset(path) as dataset:
+    with EncodedDataset(path, options.encoding) as dataset:
         found = list(_tables(dataset.sources, options))
         if not found:
             raise InputError(_why_nothing(dataset))

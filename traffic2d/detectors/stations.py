@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -18,6 +19,7 @@ from traffic2d.units import to_si, unit_size
 
 _SAME_PLACE = 0.5
 """In metres."""
+_MOST_LANES = 100
 
 
 def choose_stations(raw: RawDetectors, options: DetectorOptions, report: Report) -> list[Station]:
@@ -44,6 +46,13 @@ def choose_stations(raw: RawDetectors, options: DetectorOptions, report: Report)
         report.say(f"Left out {listing(options.exclude)}, as asked (--exclude).")
     if not stations:
         raise InputError(f"{report.name}: --exclude leaves no station; exclude fewer")
+    if twins := [
+        f"{a.name} and {b.name}" for a, b in pairwise(stations) if a.position == b.position
+    ]:
+        report.warn(
+            f"Stations share a position: {listing(twins)}. If each is one lane or one "
+            "carriageway, a table needs a column lane or direction; else give --exclude NAME."
+        )
     raw.rows = raw.rows.drop("x", "lanes", "site", strict=False)
     if len(stations) < len(names):
         raw.rows = raw.rows.filter(pl.col("station").is_in([s.name for s in stations]))
@@ -66,6 +75,8 @@ def _one_site(rows: pl.DataFrame, asked: str | None, report: Report) -> pl.DataF
     sizes = rows.group_by(pl.col("site").cast(pl.String)).agg(n=pl.col("station").n_unique())
     sites = labels(sizes.sort("n", "site", descending=[True, False])["site"])
     fits = [site for site in sites if asked is None or _site_key(site) == _site_key(asked)]
+    if asked == "all" and not fits and "direction" not in rows.columns:
+        return rows
     if asked and not fits:
         raise InputError(f"{report.name}: has no site {quoted(asked)}; give {listing(sites)}")
     if len(sites) < 2:
@@ -94,6 +105,10 @@ def _listed(rows: pl.DataFrame, report: Report) -> list[Station]:
             raise InputError(
                 f"{report.name}: station {quoted(name)} is both at {low:g} m and at {high:g} m; "
                 "give each place a name of its own"
+            )
+        if not 0 <= (count or 0) <= _MOST_LANES:
+            raise InputError(
+                f"{report.name}: station {quoted(name)} has {count:g} lanes; mend that column"
             )
         position = math.nan if low is None else round(low, 6)
         stations.append(Station(name, position, tuple(range(1, int(count or 0) + 1))))

@@ -11,6 +11,7 @@ from traffic2d.detectors.counts.tables import CountColumns, class_named, counts_
 from traffic2d.detectors.formats import READERS
 from traffic2d.detectors.options import DetectorOptions
 from traffic2d.errors import InputError
+from traffic2d.recordings.files.decoding import EncodedDataset
 from traffic2d.recordings.files.layouts import layouts, why_no_table
 from traffic2d.recordings.files.sources import Dataset
 from traffic2d.recordings.files.table import Table
@@ -18,7 +19,7 @@ from traffic2d.recordings.files.table import Table
 
 def read_counts(path: Path, request: Request) -> list[Step]:
     """Flows. The file is a table that a person keeps, or a detector file. Raises InputError."""
-    with Dataset(path) as dataset:
+    with EncodedDataset(path, request.encoding) as dataset:
         tables = (
             t for t in _tables(dataset) if _of_detectors(t, request) or _of_counts(t, request)
         )
@@ -48,7 +49,7 @@ def read_counts(path: Path, request: Request) -> list[Step]:
 
 def read_series(path: Path, heading: str, kind: str, request: Request) -> list[Step]:
     """The column with `heading`, which is a "share" or a "flow". Raises InputError."""
-    with Dataset(path) as dataset:
+    with EncodedDataset(path, request.encoding) as dataset:
         for table in _tables(dataset):
             if _has_times(table) and (column := first_of(columns_of(table), heading)):
                 steps, times = series_in(table, column, kind, request)

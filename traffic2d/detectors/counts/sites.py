@@ -23,7 +23,9 @@ _LONGEST_BRIDGE = HOUR
 def site_counts(path: Path, request: Request) -> tuple[list[Step], Clock]:
     """The flows of all lanes together, on the file's own scale of time."""
     # With no direction given, a file of several stations would be searched for one.
-    options = DetectorOptions(direction="rising", date_order=request.date_order)
+    options = DetectorOptions(
+        direction="rising", date_order=request.date_order, encoding=request.encoding
+    )
     data = _one_station(read_detectors(path, options), request).over_lanes()
     if data.clock != "seconds" and request.clock is None:
         raise InputError(f'{path}: has clock times; give the run one, as in time.start = "19:00"')

@@ -36,6 +36,7 @@ class Request:
     day: str | None = None
     station: str | None = None
     date_order: DateOrder | None = None
+    encoding: str | None = None
     warnings: list[str] = field(default_factory=list)
 
     def show(self, start: float, end: float) -> str:

@@ -25,15 +25,20 @@ _SPELLINGS = {
     "veh/hr": "veh/h",
     "veh/hour": "veh/h",
     "1/h": "veh/h",
+    "kfz/h": "veh/h",
+    "fz/h": "veh/h",
+    "mile": "mi",
     "miles": "mi",
 }
 _SERIAL_OF_1970 = 25569
+_MILLISECONDS_SINCE_1970 = (9.4e11, 4e12)
+"""From the year 2000 to 2096."""
 _PER_PERIOD = re.compile(r"veh(?:icles)?/(\d*)(min|minutes?|s|h|hours?)")
 
 
 def plain_unit(unit: str) -> str:
     """`unit` as `traffic2d.units` spells it."""
-    unit = "".join(unit.lower().split())
+    unit = "".join(unit.lower().replace(" per ", "/").split())
     return _SPELLINGS.get(unit, unit)
 
 
@@ -76,10 +81,15 @@ def read_times(
     `order` is that of day and month as the user gives it, and `usual` as the format has it.
     """
     texts = labels(rows[column])
-    numbers = pl.Series(texts, dtype=pl.String).str.replace(",", ".").cast(pl.Float64, strict=False)
+    numbers = _as_numbers(pl.Series(texts, dtype=pl.String), table)
     clock: Clock = "seconds"
-    if numbers.is_finite().sum() > len(texts) / 2:
+    packed_dates = unit == 1 and all(map(parse_moment, texts))  # such as 202403190600
+    if numbers.is_finite().sum() > len(texts) / 2 and not packed_dates:
         numbers = numbers.fill_nan(None) * unit
+        if unit >= HOUR:  # decimal hours are rounded
+            numbers = numbers.round()
+        if unit == 1 and numbers.is_between(*_MILLISECONDS_SINCE_1970).all():
+            numbers /= 1000
         if _are_serial_days(numbers):
             numbers, clock = ((numbers - _SERIAL_OF_1970) * DAY).round(), "date"
         seconds = dict(zip(texts, numbers, strict=True))
@@ -103,6 +113,15 @@ def read_times(
                 "all in seconds, or like 05:30, or like 2024-10-07 05:30"
             )
     return translated(rows[column], seconds, pl.Float64), clock
+
+
+def _as_numbers(texts: pl.Series, table: Table) -> pl.Series:
+    """Null for what is no number. Thousands may be marked, as in 85,200 or 85 200."""
+    marks = "[,\\s]" if table.expects_decimal_point else "\\s"
+    grouped = texts.str.contains(rf"^[1-9]\d{{0,2}}({marks}\d{{3}})+([.,]\d*)?$")
+    if (grouped == texts.str.contains(marks)).all():
+        texts = texts.str.replace_all(marks, "")
+    return texts.str.replace(",", ".").cast(pl.Float64, strict=False)
 
 
 def _are_serial_days(numbers: pl.Series) -> bool:

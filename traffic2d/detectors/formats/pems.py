@@ -57,7 +57,7 @@ def _contours(
         id_time="Time",
         count="AggFlow",
         speed="AggSpeed",
-        points="# Lane Points",
+        width="# Lane Points",
         observed="% Observed",
     )
     # The two postmiles differ only in a bracket, which is no part of a column's key.
@@ -70,13 +70,13 @@ def _contours(
     if clock == "clock" and (day := parse_moment(about.get("start date", ""), "mdy")):
         time, clock = time + day.seconds // 86400 * 86400, "date"
     rows = rows.with_columns(
-        station="id", time=time, x=pl.col("x") * MILE, lanes="points", observed=_SHARE
+        station="id", time=time, x=pl.col("x") * MILE, lanes="width", observed=_SHARE
     )
     if road := re.fullmatch(r".*-([NESW])", about.get("segment name", "")):
         rows = rows.with_columns(site=pl.lit(road[0]), direction=DIRECTIONS[road[1]])
     if "speed" in columns:
         rows = rows.with_columns(pl.col("speed") * MPH)
-    return RawDetectors(rows.drop("id", "id_time", "points"), clock, "mi")
+    return RawDetectors(rows.drop("id", "id_time", "width"), clock, "mi")
 
 
 def _time_series(
