@@ -34,6 +34,14 @@ SETTLED = {
     "feet": TRUTH.with_columns(X / FOOT, Y / FOOT),
     "speeds in km/h": TRUTH.with_columns(speed=SPEED * 3.6),
     "frames": TRUTH.with_columns(frame=T * 30, speed=SPEED).drop("t"),
+    "frames and km/h": TRUTH.with_columns(frame=T * 30, speed=SPEED * 3.6).drop("t"),
+    "24 Hz": TRUTH.with_columns(frame=T * 24, speed=SPEED).drop("t"),
+    "milliseconds": TRUTH.with_columns(T * 1000),
+    "kilometres": TRUTH.with_columns(X / 1000, Y * 100).rename({"x": "x_km", "y": "y_cm"}),
+    "lat for lateral": TRUTH.rename({"x": "lon", "y": "lat"}),
+    "other words": TRUTH.with_columns(
+        pl.col("class").replace({"car": "Sedan", "truck": "Heavy Vehicle"})
+    ).rename({"id": "Vehicle", "class": "veh_type"}),
     "text for speeds": TRUTH.with_columns(speed=pl.lit("fast"), length=pl.lit("long")),
     "INTERACTION": TRUTH.select(
         "x", "y", track_id=ID, timestamp_ms=T * 1000, agent_type="class", vx=SPEED, vy=0
@@ -80,6 +88,7 @@ def grid():
 
 STOPPED = {
     "times as fast": TRUTH.with_columns(T * 1.3, speed=SPEED),
+    "1.25 times": FULL.drop("Global_Time").with_columns(pl.col("Frame_ID") * 4 // 5),
     "counts frames": TRUTH.with_columns(frame=T * 25).drop("t"),
     "swapped": FULL.rename({"Local_X": "Local_Y", "Local_Y": "Local_X"}),
     "same in all lanes": TRUTH.with_columns(lane=LANE, y=0.1),

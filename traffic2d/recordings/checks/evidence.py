@@ -27,7 +27,9 @@ class Spacing:
 
 
 class Evidence:
-    def __init__(self, rows: pl.DataFrame) -> None:
+    def __init__(self, rows: pl.DataFrame, y_in_x: float = 1.0) -> None:
+        """`y_in_x` is the unit of y in that of x, which distances are in."""
+        self.y_in_x = y_in_x
         if len(rows) > _MOST_ROWS:
             ids = rows["id"].unique().sort()
             stride = min(len(rows) // _MOST_ROWS, len(ids) // 100) + 1
@@ -37,7 +39,7 @@ class Evidence:
 
     def _steps(self, lag: int) -> pl.DataFrame:
         dt, dx, dy = (pl.col(name).diff(lag) for name in "txy")
-        steps = {"rate": (dx**2 + dy**2).sqrt() / dt}
+        steps = {"rate": (dx**2 + (dy * self.y_in_x) ** 2).sqrt() / dt}
         if "speed" in self.rows.columns:
             steps["speed"] = pl.col("speed").abs().rolling_mean(lag + 1)
         same = pl.col("id") == pl.col("id").shift(lag)
@@ -84,14 +86,17 @@ class Evidence:
         each = self.rows.group_by("id").agg(dx=way["x"], dy=way["y"], y=pl.median("y"))
         return each.filter((pl.col("dx") != 0) | (pl.col("dy") != 0))
 
+    @property
+    def way(self) -> float:
+        """How far the usual vehicle gets along x."""
+        return float(self.vehicles["dx"].abs().quantile(0.5) or 0)
+
     @cached_property
     def _one_way(self) -> pl.DataFrame:
         """The vehicles of the main direction, if that is along x."""
         each = self.vehicles
-        if (
-            not len(each)
-            or each.select(pl.col("dy").abs().median() > 0.03 * pl.col("dx").abs().median()).item()
-        ):
+        across, along = each.select(pl.col("dy", "dx").abs().median()).row(0)
+        if not len(each) or across * self.y_in_x > 0.03 * along:
             return each.clear()
         return max((each.filter(sign * pl.col("dx") > 0) for sign in (1, -1)), key=len)
 

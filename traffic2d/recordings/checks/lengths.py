@@ -13,6 +13,7 @@ from traffic2d.recordings.report import Report
 _CAR_LENGTHS = (2.5, 8.0)
 _FAST = 50.0
 _DEGREES_A_SECOND = (2e-5, 1e-3)
+_WIDEST_DEGREES = 10.0
 
 
 def overrule(raw: RawRecording, units: dict[str, str], why: str, report: Report) -> None:
@@ -24,6 +25,14 @@ def overrule(raw: RawRecording, units: dict[str, str], why: str, report: Report)
         flag = ",".join(f"{role}={unit.replace(' ', '')}" for role, unit in new.items())
         raw.units |= {role: Unit(unit, "found") for role, unit in new.items()}
         report.assume(f"{why}, so it was read as with --units {flag}, and not in {was}.", True)
+
+
+def doubt_degrees(raw: RawRecording) -> None:
+    """The names long and lat may also stand for longitudinal and lateral."""
+    axes = [axis for axis in "xy" if raw.units[axis] == Unit(DEGREES, "assumed")]
+    x, y = (pl.col(axis).quantile(0.95) - pl.col(axis).quantile(0.05) for axis in "xy")
+    if axes and raw.rows.select(pl.max_horizontal(x, y)).item() > _WIDEST_DEGREES:
+        raw.units |= dict.fromkeys(axes, Unit("m", "assumed"))
 
 
 def find_degrees(raw: RawRecording, seen: Evidence, report: Report) -> None:

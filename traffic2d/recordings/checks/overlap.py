@@ -15,6 +15,7 @@ from traffic2d.recordings.trajectories import positions_at
 _ALONG, _ACROSS = 2.5, 1.0
 """Two cars whose centres are this near, in metres, are half inside each other."""
 _LOOKS = 40
+_SHORTEST_ROAD = 20.0
 _FEWEST_SIGHTINGS = 100
 _NOTABLE, _TOO_MANY = 0.05, 0.3
 
@@ -44,6 +45,11 @@ def without_overlap(
         return _spread(framed, options.lanes, report)
     problem = f"{share:.0%} of the vehicles are inside another one"
     remedy = "name the column that tells them apart with --columns site=NAME"
+    if share > _TOO_MANY and np.ptp(tracks.x) < _SHORTEST_ROAD:
+        raise InputError(
+            f"{report.name}: {problem}, on {np.ptp(tracks.x):.2g} m of road; give the unit of x, "
+            "as in --units x=km or --units x=mi"
+        )
     if share > _TOO_MANY:
         raise InputError(
             f"{report.name}: {problem}. If it holds several runs, {remedy}; to read "

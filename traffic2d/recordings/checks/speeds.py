@@ -15,10 +15,11 @@ from traffic2d.recordings.tracks.cleaning import TOP_SPEED
 
 _CRAWL = 4.0
 """In m/s. A motorway seems this slow if its times are frame numbers, at 10 a second or more."""
+_STANDING, _FAR = 0.06, 100.0
 _FAST = 0.6 * TOP_SPEED
-_AGREE, _CLOSE = 0.04, 0.15
+_EXACT, _AGREE, _CLOSE = 0.02, 0.04, 0.15
 _CLOCKS = ("s", "ms", "1e-6 s", "1e-9 s")
-_FRAME_RATES = (0.5, 1, 2, 2.5, 10 / 3, 4, 5, 10, 12.5, 15, 20, 25, 30, 50, 60)
+_FRAME_RATES = (0.5, 1, 2, 2.5, 3, 10 / 3, 4, 5, 10, 12.5, 15, 20, 24, 25, 30, 50, 60)
 _SPEEDS = ("m/s", "km/h", "ft/s", "mph")
 LATEST_SECONDS = 1e11
 """Seconds since 1970 stay below this for three thousand years; milliseconds passed it in 1973."""
@@ -30,7 +31,9 @@ def settle_clock(raw: RawRecording, seen: Evidence, report: Report) -> None:
     if unit.firm or unit.name not in _CLOCKS or not reach:
         return
     too_late = seen.rows.select(pl.col("t").abs().max()).item() * raw.size("t") > LATEST_SECONDS
-    if too_late or (unit.name != "s" and reach / raw.size("t") > TOP_SPEED):
+    # Traffic this slow that gets anywhere at all has its times in milliseconds.
+    too_slow = unit.name == "s" and reach < _STANDING and seen.way > _FAR
+    if too_late or too_slow or (unit.name != "s" and reach / raw.size("t") > TOP_SPEED):
         for name in _CLOCKS:
             if 1 < reach / size_of_unit("t", name) < TOP_SPEED:
                 overrule(raw, {"t": name}, "Only one unit of time gives a road's speeds", report)
@@ -52,8 +55,8 @@ def compare_speeds(raw: RawRecording, seen: Evidence, lanes_in: str | None, repo
     ]
     fits = []
     for x, t, speed in itertools.product(*choices):
-        if t == FRAMES:
-            continue
+        if t == FRAMES or (lanes_in and x != units["x"].name and t != units["t"].name):
+            continue  # among so many pairs, one would fit by chance
         scale = size_of_unit("x", x) / size_of_unit("t", t)
         error = min(
             abs(math.log(r * scale / size_of_unit("speed", speed))) for r in seen.speed_ratios
@@ -64,7 +67,10 @@ def compare_speeds(raw: RawRecording, seen: Evidence, lanes_in: str | None, repo
         if error < (_AGREE if cost else 2 * _AGREE) and (not cost or seen.rates[0] * scale < _FAST):
             fits.append((cost, error, scale, x, t, speed))
     best = min(fits, default=None)
-    if not best or any(f[0] == best[0] and abs(f[2] / best[2] - 1) > _CLOSE for f in fits):
+    if not best or any(
+        cost == best[0] and error < best[1] + _EXACT and abs(scale / best[2] - 1) > _CLOSE
+        for cost, error, scale, *_ in fits
+    ):
         _disagree(raw, seen, report)
         return False
     *_, x, t, speed = best

@@ -9,7 +9,7 @@ from traffic2d.errors import InputError
 from traffic2d.recordings.checks import speeds
 from traffic2d.recordings.checks.evidence import Evidence
 from traffic2d.recordings.checks.lane_numbers import check_lanes
-from traffic2d.recordings.checks.lengths import find_degrees, settle_lengths
+from traffic2d.recordings.checks.lengths import doubt_degrees, find_degrees, settle_lengths
 from traffic2d.recordings.column_units import DEGREES, FRAMES, MEASURES, size_of_unit
 from traffic2d.recordings.formats.raw import RawRecording
 from traffic2d.recordings.options import RecordingOptions
@@ -23,7 +23,9 @@ _SOURCES = {"given": "as given", "stated": "as the file says", "found": "found f
 def settle_units(raw: RawRecording, options: RecordingOptions, report: Report) -> None:
     """Leave `raw` in metres and seconds, with y to the left."""
     _check_names(raw, report)
-    seen = Evidence(raw.rows)
+    doubt_degrees(raw)
+    named_degrees = DEGREES in (raw.units["x"].name, raw.units["y"].name)
+    seen = Evidence(raw.rows, 1.0 if named_degrees else raw.size("y") / raw.size("x"))
     if options.checks("speeds"):
         find_degrees(raw, seen, report)
     on_earth = DEGREES in (raw.units["x"].name, raw.units["y"].name)

@@ -9,8 +9,9 @@ from traffic2d.recordings.options import RecordingOptions
 from traffic2d.recordings.report import Report, quoted
 
 _RUN = re.compile(
-    r"(sim|simulation)?(run|trial|seed|rep|replication|repetition|iteration|episode|experiment|case"
-    r"|scenario|scene|session|recording|video|flight|day|date|period|site|location)"
+    r"(sim|simulation)?(run|trial|seed|rep|replica|replicate|replication|repetition|iteration|episode|experiment|case"
+    r"|scenario|scene|session|recording|video|flight|day|date|period|site|location"
+    r"|sim|simulation|batch|file|source|dataset|clip|sequence|test|lauf|realization|realisation)"
     r"(id|index|idx|no|nr|num|number|name)?"
 )
 """The key of a column that may tell recordings apart."""
@@ -41,11 +42,12 @@ class Plain(Format):
 PLAIN = Plain(
     title="a table",
     names={
-        "id": "id vehicle_id veh_id track_id",
+        "id": "id vehicle_id veh_id track_id vehicle veh vid",
         "t": "t time timestamp frame frame_id",
         "x": "x longitude lon lng",
         "y": "y latitude lat",
-        "class": "class vehicle_class type vehicle_type",
+        "class": "class vehicle_class type vehicle_type veh_class veh_type v_class v_type "
+        "category label",
         "length": "length vehicle_length",
         "speed": "speed velocity v vehicle_speed",
         "vx": "vx",

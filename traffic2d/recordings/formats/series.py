@@ -12,13 +12,14 @@ import polars as pl
 from traffic2d.errors import InputError
 from traffic2d.limits import ROWS
 from traffic2d.recordings.files.cells import Cells
+from traffic2d.recordings.formats.handover import with_ids_of
 from traffic2d.recordings.formats.raw import RawRecording
 from traffic2d.recordings.formats.recognise import RecordingFile
 from traffic2d.recordings.options import RecordingOptions
 from traffic2d.recordings.report import Report, listing, plural
 from traffic2d.recordings.tracks.selection import choose
 
-_SLACK = 0.1
+_SLACK = 0.2
 """Consecutive files may overlap, or leave a gap, by this share of their duration."""
 _MANY_BYTES = 1e9
 
@@ -85,7 +86,8 @@ def _joined(
     largest = max(files, key=lambda file: file.table.source.size)
     if not largest.format.joins or "t" not in largest.format.columns(largest.table, options):
         return None
-    alike = [f for f in files if (f.format, f.table.names) == (largest.format, largest.table.names)]
+    kind = largest.format, sorted(largest.table.names)
+    alike = [file for file in files if (file.format, sorted(file.table.names)) == kind]
     namesakes = [f for f in alike if re.sub(r"\d", "", f.name) == re.sub(r"\d", "", largest.name)]
     for series in [alike, namesakes] if namesakes != alike else [alike]:
         trial = Report(report.name, quiet=True)
@@ -120,6 +122,7 @@ def _read_series(
         if len(parts) > 1 and not _continues(parts[-2], parts[-1], file.name, report):
             return None
         if len(parts) > 1:
+            parts[-1].rows = with_ids_of(parts[-2].rows, parts[-1].rows, f" in {file.name}", report)
             rows = sum(len(part.rows) for part in parts) * len(files) / len(parts)
             shorter = "a shorter --t-range, or " if clock else ""
             ROWS.check(rows, report.name, f"Give {shorter}a part of the files' names with --site")

@@ -15,7 +15,7 @@ from traffic2d.recordings.tracks.tracks import Tracks
 
 _NOTABLE_LOSS = 0.03
 _MOST_OF_THE_ROAD = 0.9
-_NOTABLE_DRIFT = 1.5 * USUAL_WIDTH
+_NOTABLE_DRIFT = 0.6 * USUAL_WIDTH
 
 
 def between_edges(
@@ -62,7 +62,7 @@ def _lanes(framed: Framed, options: RecordingOptions, report: Report) -> Lanes:
     else:
         lanes = find_lanes(framed.tracks, framed.own_y, options.x_range, options.lanes)
         origin = "found from the tracks" if lanes.distinct else "assumed, as the tracks show none"
-        if not lanes.distinct:
+        if framed.own_y or not lanes.distinct:
             _doubt_the_frame(framed, report)
     if options.y_range:
         right, left = options.y_range
@@ -107,7 +107,7 @@ def _marked_through_lanes(
 
 
 def _doubt_the_frame(framed: Framed, report: Report) -> None:
-    """Lanes that do not show may be a sign that x is not along the road."""
+    """Lanes that do not show, or that all vehicles leave, are a sign that x is not along the road."""
     if not framed.own_y:
         report.warn(
             "No lanes show along the fitted centreline, so y may be off; the fit needs tracks "

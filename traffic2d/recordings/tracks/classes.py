@@ -18,8 +18,9 @@ from traffic2d.recordings.tracks.tracks import Tracks
 DROP = "drop"
 _WORDS = {
     "car": "car cars auto automobile passenger pkw van vans suv taxi delivery motorcycle "
-    "motorcycles motorbike moped vehtype taxitype",
-    "truck": "truck trucks lorry lkw hgv hdv trailer semitrailer bus buses coach",
+    "motorcycles motorbike moped vehtype taxitype sedan hatchback pickup minivan motorrad",
+    "truck": "truck trucks lorry lkw hgv hdv trailer semitrailer bus buses coach heavy semi "
+    "lorries sattelzug lastzug",
     DROP: "pedestrian person bicycle cyclist pedtype biketype containertype",
 }
 _CLASS_OF = {word: name for name, words in _WORDS.items() for word in words.split()}
