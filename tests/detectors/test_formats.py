@@ -94,6 +94,12 @@ def test_pems_station_text_takes_one_carriageway_and_its_metadata(tmp_path):
         assert data.count[0, 0, :, 0].tolist() == [60, 90]
         assert_allclose(data.speed[0, 0, :, 0], [50 * MPH, 70 * MPH])
     assert read_detectors(path, DetectorOptions(site="I80-E")).names == ["4"]
+    # As a user may save it: with a header, ISO dates and no empty lanes.
+    header = "Timestamp,Station,District,Freeway,Direction,Lane Type" + ",more" * 16 + "\n"
+    text = text.replace(",,,,,0", "").replace("01/02/2023", "2023-01-02")
+    for start in (header, ""):
+        path.write_bytes(gzip.compress((start + text).encode()))
+        assert read_detectors(path).count[0, 0, :, 0].tolist() == [60, 90]
 
 
 @pytest.mark.parametrize("labelled", [True, False])

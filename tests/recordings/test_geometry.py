@@ -55,7 +55,7 @@ def test_a_lateral_drift_is_kept_as_a_speed(tmp_path, length):
     table = traffic(length=length, dt=1).with_columns(Y - 0.11 * (T - T.min().over("id")))
     recording = read(saved(tmp_path, table), t_range=(0, table["t"].max()))
     assert recording.velocities()[1] == pytest.approx(-0.11)
-    assert "--frame world" in said(recording)
+    assert ("--frame world" in said(recording)) == (length > 450)
     assert len(recording.t) >= 0.995 * len(table)
 
 

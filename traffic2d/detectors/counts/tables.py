@@ -20,8 +20,10 @@ _FILLER = re.compile(
 _COUNT_IN_WORDS = re.compile(f"(?:(?:{_COUNT.replace(' ', '|')}|hourly|vehicle|numberof)s?){{2,3}}")
 _ALIKE = {
     "car": "car van motorcycle light lv passengercar auto pkw",
-    "truck": "truck bus buse coach coache lorry lorrie hgv hv heavy lkw",
+    "truck": "truck bus buse coach coache lorry lorrie hgv hv heavy lkw sv heavytruck heavygood "
+    "singleunittruck combinationtruck semi semitruck",
 }
+_WAY = re.compile("(?:[nsew]b|(?:north|south|east|west|in|out)bound|direction).*")
 _BESIDE = re.compile("speed|occupancy|note|comment|remark|day|site")
 
 Part = tuple[str | None, int | None]
@@ -89,6 +91,7 @@ def counts_in(table: Table, request: Request) -> Found:
         _name_unread(table, sheet, parts, request)
     else:
         columns += _rest(whole, columns, times, request)
+        _doubt_directions(table, request)
     steps = [
         Step(start, end, flow, name or own[0], lane or own[1], line)
         for (name, lane), flows in columns
@@ -190,6 +193,15 @@ def _rest(
             f"its total is not the sum of its columns: it has {abs(extra):,.0f} vehicles {outcome}."
         )
     return [((None, None), [max(flow, 0.0) for flow in rest])] if extra > 0.5 else []
+
+
+def _doubt_directions(table: Table, request: Request) -> None:
+    ways = [quoted(table.names[c.at]) for c in columns_of(table) if _WAY.fullmatch(c.key)]
+    if len(ways) > 1:
+        request.warnings.append(
+            f"its total was read, which may be of both {listing(ways)}; keep only one "
+            "direction's column, and head it count."
+        )
 
 
 def _name_unread(table: Table, sheet: Sheet, read: Iterable[Column], request: Request) -> None:

@@ -1,6 +1,5 @@
 """When each row of a sheet starts and ends: in seconds, by the time of day, or with a date."""
 
-import re
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from itertools import pairwise
@@ -10,10 +9,10 @@ from traffic2d.clock import DAY, Clock
 from traffic2d.detectors import clock as moments
 from traffic2d.detectors.counts.sheet import Column, Sheet
 from traffic2d.detectors.counts.steps import Request
+from traffic2d.detectors.counts.time_texts import split_ranges, with_colons
 from traffic2d.errors import InputError
 from traffic2d.units import HOUR, to_si, unit_size
 
-_RANGE = re.compile(r"(.*\d:\d\d ?(?:[ap]m)?|\d\d?) ?(?:[-–—]|to) ?(\d\d?(?::\d\d.*)?)", re.I)
 _FORMS = "write them all as numbers, or like 19:00, or like 2026-03-02 19:00"
 
 
@@ -31,10 +30,11 @@ def read_times(sheet: Sheet, series: Sequence[Hashable], request: Request) -> Ti
     texts = sheet.texts(column)
     end_column = sheet.roles.get("end") if "start" in sheet.roles else None
     end_texts = sheet.texts(end_column) if end_column else None
-    ranges = [found for text in texts if (found := _RANGE.fullmatch(text))]
-    if end_column is None and len(ranges) == len(texts):
-        texts, end_texts = [found[1] for found in ranges], [found[2] for found in ranges]
-        end_column = column
+    if end_column is None and (ranges := split_ranges(texts)):
+        (texts, end_texts), end_column = ranges, column
+    may_be_packed = bool(request.clock and not column.unit)
+    both = with_colons(texts + (end_texts or []), may_be_packed, request.warnings)
+    texts, end_texts = both[: len(texts)], both[len(texts) :]
     first, scale = _moments(sheet, column, texts, request)
     last = None
     if end_column and end_texts:
@@ -81,7 +81,9 @@ def _moments(
     if not any(found):
         if texts == sheet.texts(column):
             return sheet.numbers(column), "seconds"
-        return [float(text) for text in texts], "seconds"
+        if all(text.isdecimal() for text in texts):
+            return [float(text) for text in texts], "seconds"
+        sheet.refuse(0, column, f"is not a time; {_FORMS}")
     scale = Counter(moment.clock for moment in found if moment).most_common(1)[0][0]
     for row, moment in enumerate(found):
         if moment is None or moment.clock != scale:

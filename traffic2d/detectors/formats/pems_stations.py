@@ -23,22 +23,25 @@ from traffic2d.units import MILE
 
 TITLE = "PeMS station data"
 
-_START = re.compile(r"\d\d?/\d\d?/\d{4} [\d:]+,\d+,\d+,\d+,[NESW],[A-Z]{2}")
+_START = re.compile(r"\d+[-/]\d+[-/]\d+[ T][\d:]+,\d+,\d+,\d+,[NESW],[A-Z]{2}")
 _FIELDS = {"id_time": 0, "id": 1, "id_road": 3, "id_way": 4, "id_type": 5, "observed": 8}
 _STATION_FIELDS, _LANE_FIELDS, _LANES = 12, 5, 8
+_HOURLY_FIELDS = 42
 _MAIN_LINE = ["ML", "CH"]
 
 
 def recognises(table: Table, options: DetectorOptions) -> bool:
+    if table.has("Timestamp", "Station", "District"):  # a header that the user has added
+        return len(table.keys) >= _STATION_FIELDS and table.keys[_FIELDS["id_type"]] == "lanetype"
     start = ",".join(cell.strip() for cell in table.first_row[:6])
     return len(table.first_row) >= _STATION_FIELDS and bool(_START.fullmatch(start))
 
 
 def read(table: Table, options: DetectorOptions, report: Report) -> RawDetectors:
     # The hourly file starts alike, but its further fields are others.
-    by_lane = len(table.names) == _STATION_FIELDS + _LANE_FIELDS * _LANES
-    flows = {n + 1: _STATION_FIELDS + _LANE_FIELDS * n + 1 for n in range(_LANES)}
-    flows = flows if by_lane else {0: 9}
+    further = 0 if len(table.names) == _HOURLY_FIELDS else len(table.names) - _STATION_FIELDS
+    width = min(further // _LANE_FIELDS, _LANES) if further % _LANE_FIELDS <= 1 else 0
+    flows = {n + 1: _STATION_FIELDS + _LANE_FIELDS * n + 1 for n in range(width)} or {0: 9}
     columns = _FIELDS | {f"count{lane}": at for lane, at in flows.items()}
     columns |= {f"speed{lane}": at + 2 for lane, at in flows.items()}
     rows = Cells(table, report, options.decimal).read(columns)

@@ -107,7 +107,7 @@ def _marked_through_lanes(
 
 
 def _doubt_the_frame(framed: Framed, report: Report) -> None:
-    """Lanes that do not show, or that all vehicles leave, are a sign that x is not along the road."""
+    """Lanes that do not show, or that all vehicles leave, hint that x is not along the road."""
     if not framed.own_y:
         report.warn(
             "No lanes show along the fitted centreline, so y may be off; the fit needs tracks "
