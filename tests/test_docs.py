@@ -52,7 +52,7 @@ def test_python_examples_run(page, cli, tmp_path, program):
 
 
 WINDOW, RECORDED = {"start", "end"}, set(RecordingOptions.model_fields)
-DEMAND = {"class", "flow", "mix", "counts", "recording", "day", "station", "date_order"}
+DEMAND = {"class", "flow", "mix", "counts", "recording", "day", "station", "date_order", "encoding"}
 SECTIONS = {
     "[road]": (tables.RoadTable, set()),
     "[grid]": (tables.GridTable, set()),

@@ -191,3 +191,17 @@ def test_columns_that_are_not_read_or_do_not_add_up_are_named(read):
 def test_what_could_be_misread_is_refused(read, text, start, message):
     with pytest.raises(InputError, match=rf"inflow\.0: .*counts\.csv.*{message}"):
         read(text, start)
+
+
+def test_a_class_in_a_named_code_page(tmp_path):
+    file = tmp_path / "counts.csv"
+    file.write_text("start,end,class,count\n0,3600,грузовик,360\n", encoding="cp1251")
+    table = {
+        "road": {"length": 1000},
+        "grid": {"dx": 100},
+        "time": {"end": 3600},
+        "classes": {"грузовик": {"vx": 20}},
+        "inflow": [{"counts": file, "encoding": "cp1251"}],
+    }
+    (demand,) = prepare(Scenario.parse(table, "scenario"))[0].controls.sources[0].demands
+    assert demand.flow == pytest.approx(0.1)

@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from traffic2d.recordings.density.bandwidth import Bandwidth
 from traffic2d.recordings.options import RecordingOptions
@@ -26,6 +26,7 @@ from traffic2d.settings import (
     Share,
     Time,
 )
+from traffic2d.text import text_encoding
 
 Amount = Annotated[Number, Field(ge=0)]
 Listed = BeforeValidator(lambda value: [value] if isinstance(value, int | float | str) else value)
@@ -128,12 +129,15 @@ class Inflow(Window):
     day: Text | None = None
     station: Text | None = None
     date_order: Literal["dmy", "mdy"] | None = None
+    encoding: Annotated[Text, AfterValidator(text_encoding)] | None = None
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
         _exactly_one(self, "flow", "counts", "recording")
-        if self.counts is None and (self.day or self.station or self.date_order):
-            raise ValueError("day, station and date_order are for a file of counts; remove them")
+        if self.counts is None and (self.day or self.station or self.date_order or self.encoding):
+            raise ValueError(
+                "day, station, date_order and encoding are for a file of counts; remove them"
+            )
         if self.recording and (self.vehicle or self.mix):
             raise ValueError("a recording has its own classes; remove class and mix")
         if self.mix and sum(self.mix.values()) > 1 + 1e-12:
@@ -155,6 +159,7 @@ class OffRamp(Window):
     series: InputPath | None = None
     classes: ClassNames | None = None
     name: Name | None = None
+    encoding: Annotated[Text, AfterValidator(text_encoding)] | None = None
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
@@ -165,6 +170,7 @@ class OffRamp(Window):
 class Exit(Window):
     capacity: Flow | None = None
     series: InputPath | None = None
+    encoding: Annotated[Text, AfterValidator(text_encoding)] | None = None
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:

@@ -18,6 +18,7 @@ def counts_of(entry: Inflow, path: Path, scenario: Scenario, warnings: list[str]
         day=entry.day,
         station=entry.station,
         date_order=entry.date_order,
+        encoding=entry.encoding,
     )
     steps = read_counts(path, request)
     warnings += [f"{path.name}: {warning}" for warning in request.warnings]

@@ -77,7 +77,9 @@ def _goodness(density: Floats, seen: Floats, fitted: Floats, ticks: Floats) -> d
         error = np.average((scale * fitted - values) ** 2, weights=weights)
         spread = np.average((values - np.average(values, weights=weights)) ** 2, weights=weights)
         scores[f"{name}_rmse"] = math.sqrt(error)
-        scores[f"{name}_r2"] = 1 - error / spread if spread > 1e-18 else math.nan
+        # Values that differ only by their rounding have no variance to explain.
+        varies = math.sqrt(spread) > max(1e-3 * abs(np.average(values, weights=weights)), 1e-9)
+        scores[f"{name}_r2"] = 1 - error / spread if varies else math.nan
     return scores
 
 
