@@ -118,7 +118,8 @@ def start_up(out: Path, rounds: int) -> None:
 
 def compiling(project: Path = CONFIGS.parent) -> None:
     """What the commands of a checkout's README spend in numba's compiler, from an empty cache."""
-    lines = (project / "README.md").read_text(encoding="utf-8").splitlines()
+    blocks = (project / "README.md").read_text(encoding="utf-8").split("```")[1::2]
+    lines = "".join(blocks).splitlines()
     commands = [shlex.split(line, comments=True) for line in lines if line.startswith("traffic2d ")]
     with tempfile.TemporaryDirectory() as folder:
         variables = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/cache", "PYTHONPATH": str(project)}
