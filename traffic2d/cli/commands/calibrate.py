@@ -34,7 +34,7 @@ def command(
         str | None,
         text_option(
             "NAME",
-            "greenshields (the paper's), triangular for queues, or for detectors smulders.",
+            "greenshields (the paper's), or for queues triangular or smulders.",
             "greenshields; detectors: smulders",
         ),
     ] = None,
@@ -43,7 +43,7 @@ def command(
         text_option(
             "DENSITY",
             'Jam density over all lanes, in veh/m or as "400 veh/km".',
-            "lanes / 7.5 m; triangular: fitted if the data can tell",
+            "lanes / 7.5 m; for queues, fitted if the data can tell",
         ),
     ] = None,
     pce: Annotated[
@@ -61,11 +61,13 @@ def command(
     aggregate: Annotated[
         str | None,
         text_option(
-            "S", "Window of averaging, in s.", "60; triangular: 20; at most a quarter of the period"
+            "S",
+            "Window of averaging, in s.",
+            "20; greenshields: 60; at most a quarter of the period",
         ),
     ] = None,
     cell_length: Annotated[
-        str | None, text_option("M", "Length of the triangular fit's cells, in m.", "100")
+        str | None, text_option("M", "Length of the cells of a fit to queues, in m.", "100")
     ] = None,
     second_order: Annotated[
         bool,

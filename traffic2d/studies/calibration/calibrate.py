@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from traffic2d.detectors.read import for_dataset
 from traffic2d.model.road import Road
 from traffic2d.model.traffic import Model
 from traffic2d.progress import Progress, no_progress
@@ -16,6 +17,8 @@ from traffic2d.scenario.model_table import car_speed
 from traffic2d.studies.calibration.fit import Fit, fit_model
 from traffic2d.studies.calibration.report import describe_fit, observed, summarise
 from traffic2d.studies.calibration.settings import CalibrateSettings
+from traffic2d.studies.corridor.run import calibrate_corridor
+from traffic2d.studies.corridor.settings import CorridorSettings
 from traffic2d.studies.output.publish import publish
 
 MODEL = "model.toml"
@@ -28,7 +31,12 @@ def calibrate(
     plots: bool = True,
     progress: Progress = no_progress,
 ) -> Result:
-    """Fit the model to `settings.dataset`, and write it to the folder `out`."""
+    """Fit the model to `settings.dataset`, and write it to the folder `out`.
+
+    Detector data gets `calibrate_corridor`.
+    """
+    if isinstance(corridor := for_dataset(settings, CorridorSettings), CorridorSettings):
+        return calibrate_corridor(corridor, out, plots=plots, progress=progress)
     with ResultFolder(out, [MODEL, "diagrams.npz", "diagrams.csv", "settings.toml"]) as folder:
         recording = read_recording(settings.dataset, settings)
         progress(0.6)
