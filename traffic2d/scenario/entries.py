@@ -159,7 +159,6 @@ class OffRamp(Window):
     series: InputPath | None = None
     classes: ClassNames | None = None
     name: Name | None = None
-    encoding: Annotated[Text, AfterValidator(text_encoding)] | None = None
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
@@ -170,7 +169,6 @@ class OffRamp(Window):
 class Exit(Window):
     capacity: Flow | None = None
     series: InputPath | None = None
-    encoding: Annotated[Text, AfterValidator(text_encoding)] | None = None
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
