@@ -105,11 +105,17 @@ def _compile_unfinished(function: Callable[..., Any], args: tuple[Any, ...], att
     library._optimize_functions = lambda module: setattr(module, "data_layout", layout)
     library._optimize_final_module = lambda: None
     library._finalize_final_module = lambda: setattr(library, "_finalized", True)
-    result = compiler.compile_extra(
+    add_module = library.add_ir_module
+
+    def add_with_attribute(module: Any) -> None:
+        for defined in (each for each in module.functions if not each.is_declaration):
+            defined.attributes.add(attribute)
+        add_module(module)
+
+    library.add_ir_module = add_with_attribute
+    return compiler.compile_extra(
         cpu_target.typing_context, context, function, args, None, flags, {}, library=library
     )
-    library.get_function(result.fndesc.mangled_name).add_function_attribute(attribute)
-    return result
 
 
 class _Announcer(event.Listener):
