@@ -3,11 +3,11 @@
 A formula is not handed to numba. It is run once on `Wire`s, and each operation on those emits its
 instruction. That costs next to no time to compile, and lets a formula call a speed law's methods.
 
-- It works on packs if any argument is a pack, and else on plain numbers.
+- It works on packs if any argument is a pack, and else on plain numbers. It returns one value.
 - For a parameter of type `Curve`, a kernel passes `(curves, lane, class, column)`. The formula is
   emitted once for each of `LAWS`, and `curves.law` picks one as the kernel runs.
 
-No fast-math is used: packs vectorise without it, and reordered sums would break the bounds.
+A product and a sum may be fused, but sums are never reordered: that would break the bounds.
 """
 
 import functools
@@ -15,7 +15,7 @@ import inspect
 import operator
 from collections.abc import Callable
 from dataclasses import fields
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
@@ -91,10 +91,8 @@ class Wire:
 
 
 def formula(function: Callable[..., Any]) -> Callable[..., Any]:
-    declared = inspect.signature(function)
-    is_curve = [parameter.annotation is Curve for parameter in declared.parameters.values()]
-    returned = declared.return_annotation
-    outputs = len(get_args(returned)) if getattr(returned, "__origin__", None) is tuple else 0
+    declared = inspect.signature(function).parameters.values()
+    is_curve = [parameter.annotation is Curve for parameter in declared]
 
     @functools.wraps(function)
     def with_jit_off(*args: Any) -> Any:
@@ -106,8 +104,7 @@ def formula(function: Callable[..., Any]) -> Callable[..., Any]:
         return function(*(curve(*a) if c else a for a, c in zip(args, is_curve, strict=True)))
 
     def signature_of(args: Any) -> Any:
-        kind = PACK_TYPE if PACK_TYPE in args else types.float64
-        return templates.signature(types.UniTuple(kind, outputs) if outputs else kind, *args)
+        return templates.signature(PACK_TYPE if PACK_TYPE in args else types.float64, *args)
 
     teach(with_jit_off, signature_of, functools.partial(_emit, function))
     return with_jit_off
@@ -132,10 +129,8 @@ def _emit(function: Any, context: Any, builder: Any, signature: Any, args: Any) 
         return Wire(builder, builder.load(pointer, align=8))
 
     def under(law: type[Curve]) -> Any:
-        result = function(*(wire(*pair, law) for pair in zip(args, signature.args, strict=True)))
-        if isinstance(result, tuple):
-            return cgutils.pack_array(builder, [part.value for part in result])
-        return result.value
+        wires = (wire(*pair, law) for pair in zip(args, signature.args, strict=True))
+        return function(*wires).value
 
     curves = [
         a for a, k in zip(args, signature.args, strict=True) if isinstance(k, types.BaseTuple)

@@ -42,14 +42,8 @@ def occupancy(density: Floats, size: Floats, row: int, i: int) -> float:
 @helper
 def open_gates(cells: Cells, along: Axis, gates: Gates, dt: float) -> None:
     """Share each gate's capacity among the rows and classes, by what they would send without it."""
-    density, nx, ny, size, lanes, closed = (
-        cells.density,
-        cells.nx,
-        cells.ny,
-        cells.size,
-        cells.lane,
-        cells.closed,
-    )
+    density, size, lanes, closed = cells.density, cells.size, cells.lane, cells.closed
+    nx, ny = cells.nx, cells.ny
     faces, capacity, weight, passing = gates.faces, gates.capacity, gates.weight, gates.passing
     for gate in range(len(faces)):
         i, total = faces[gate], TINY

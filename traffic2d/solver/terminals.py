@@ -64,14 +64,8 @@ def merge_allowance(cells: Cells, along: Axis, sources: Sources, s: int) -> floa
     It gets what the road before it leaves of the supply after it, and at least its priority's share
     of its own lanes' supply. Neither depends on the cells in between, or on their size.
     """
-    density, nx, ny, size, lanes, closed = (
-        cells.density,
-        cells.nx,
-        cells.ny,
-        cells.size,
-        cells.lane,
-        cells.closed,
-    )
+    density, size, lanes, closed = cells.density, cells.size, cells.lane, cells.closed
+    nx, ny = cells.nx, cells.ny
     before, last = sources.columns[s, 0] - 1, sources.columns[s, 1] - 1
     after = last + 1 if last + 1 < X0 + nx else last
     room = wanted = open_rows = own_rows = 0.0
