@@ -12,7 +12,7 @@ import numpy as np
 import traffic2d as t2d
 from benchmarks import corridor_day
 from benchmarks.timing import one_core, report, take_turns
-from traffic2d.studies.simulation import summarise
+from traffic2d.simulation.simulation import summarise
 
 SECOND_ORDER = {"relaxation_time": 10, "anticipation": 0.8}
 
@@ -27,6 +27,26 @@ def day(scheme: str, model: dict[str, Any] | None = None, **options: Any) -> Cal
     def seconds() -> float:
         began = time.perf_counter()
         summarise(scenario)
+        return time.perf_counter() - began
+
+    return seconds
+
+
+def steered_day(scheme: str, control: str) -> Callable[[], float]:
+    """The same day, with a meter or a speed limit set from Python every minute."""
+    scenario = t2d.Scenario.parse(corridor_day.scenario(scheme), "corridor")
+
+    def seconds() -> float:
+        began = time.perf_counter()
+        run = t2d.Simulation(scenario, threads=1)
+        while not run.finished:
+            run.advance(60)
+            flow = run.detector("before").flow
+            if control == "meter":
+                run.set_meter("on_ramp.0", max(2.0 - flow, 0.1))
+            else:
+                run.set_speed_limit((5000, 8000), (22, 25, 28)[int(run.time // 60) % 3])
+        run.summary()
         return time.perf_counter() - began
 
     return seconds
@@ -64,6 +84,8 @@ def run(peers: Path | None, rounds: int) -> None:
                 scheme: day(scheme),
                 f"{scheme}, preset": day(scheme, preset=True),
                 f"{scheme}, second order": day(scheme, SECOND_ORDER),
+                f"{scheme}, meter set each minute": steered_day(scheme, "meter"),
+                f"{scheme}, limit set each minute": steered_day(scheme, "limit"),
             }
         runs["muscl, 200 km"] = day("muscl", length=10 * corridor_day.LENGTH)
         seconds = take_turns(runs, rounds)
@@ -76,6 +98,9 @@ def run(peers: Path | None, rounds: int) -> None:
         ("muscl, preset", "muscl", "≤ 2"),
         ("upwind, second order", "upwind", "≤ 2.5"),
         ("muscl, second order", "muscl", "≤ 2.5"),
+        ("upwind, meter set each minute", "upwind", "≤ 1.5"),
+        ("muscl, meter set each minute", "muscl", "≤ 1.5"),
+        ("upwind, limit set each minute", "upwind", ""),
         ("muscl, 200 km", "muscl", "≤ 11"),
     ):
         if other in seconds:

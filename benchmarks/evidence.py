@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from traffic2d.studies.samples import corridor as sample
+from traffic2d.studies import sample as sample
 from traffic2d.units import HOUR, KMH
 
 OUT = Path("results/evidence")

@@ -16,9 +16,8 @@ import numpy as np
 
 from benchmarks.sumo import CAR_SPEED, TRUCK_SPEED, run_sumo, write_inputs
 from benchmarks.timing import one_core, report, take_turns
-from traffic2d import Scenario
+from traffic2d import Scenario, Simulation
 from traffic2d.scenario.problem import prepare
-from traffic2d.studies.simulation.run import Run
 
 STRETCHES, END, FLOW, TRUCKS = [(3000, 3), (500, 2), (500, 3)], 900, 4400, 0.17
 SUMO_MODELS = {"with sublanes": True, "with whole lanes": False}
@@ -35,9 +34,8 @@ def ours(**tables: object) -> float:
         "section": [{"x": [3000, 3500], "lanes": [2, 3]}],
         "inflow": [{"class": "car", "mix": {"truck": TRUCKS}, "flow": FLOW / 3600}],
     }
-    run = Run(*prepare(Scenario.parse(scenario | tables, "benchmark")), threads=1)
-    for _ in run.stops():
-        pass
+    run = Simulation.of(*prepare(Scenario.parse(scenario | tables, "benchmark")))
+    run.advance_to(run.problem.scenario.time.end)
     return run.solver.updates / run.solver.solve_seconds
 
 

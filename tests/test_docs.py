@@ -44,9 +44,9 @@ def test_a_newcomer_can_follow(page, steps, tmp_path, program):
     assert follow(page, tmp_path, program, ["sh"]) == steps
 
 
-@pytest.mark.parametrize("page", ["results.md", "riemann.md", "recordings.md"])
+@pytest.mark.parametrize("page", ["python.md", "riemann.md", "recordings.md"])
 def test_python_examples_run(page, cli, tmp_path, program):
-    cli("init", "overtaking")
+    cli("init", "closure")
     cli("sample")
     assert follow(f"docs/{page}", tmp_path, program, []) > 0
 
@@ -106,7 +106,7 @@ def test_each_limit_is_documented_with_its_default():
 
 
 def test_the_public_api_is_the_documented_one():
-    table = (ROOT / "docs" / "results.md").read_text(encoding="utf-8").split("| Names |")[1]
+    table = (ROOT / "docs" / "python.md").read_text(encoding="utf-8").split("| Names |")[1]
     names = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\| (`.*?) \|", table, re.MULTILINE)))
     assert sorted(names) == traffic2d.__all__
     assert all(getattr(traffic2d, name).__name__ == name for name in names)

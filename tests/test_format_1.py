@@ -5,8 +5,24 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from pydantic import TypeAdapter
 
-from traffic2d import Result, load_scenario, simulate
+from traffic2d import (
+    InputError,
+    Placement,
+    PlanSettings,
+    Result,
+    load_scenario,
+    plan,
+    plot,
+    simulate,
+)
+from traffic2d.results.summaries.corridor import CorridorSummary
+from traffic2d.results.summaries.kde import MeasuredSummary
+from traffic2d.results.summaries.plan import PlanSummary
+from traffic2d.results.summaries.simulate import SimulateSummary
+from traffic2d.results.summaries.sweep import SweepSummary
+from traffic2d.results.summaries.validate import BetweenSummary
 
 FIXTURES = Path(__file__).parent / "fixtures" / "format-1"
 
@@ -32,3 +48,57 @@ def test_the_scenario_and_its_model_file_mean_what_they_meant(name, tmp_path):
     )
     difference = np.abs(result.array("density") - stored.array("density")).sum()
     assert difference < 1e-9 * stored.array("density").sum()
+
+
+STORED = sorted(path.name for path in (FIXTURES / "0.2").iterdir())
+TYPES = {
+    "plan": PlanSummary,
+    "sweep": SweepSummary,
+    "measured_day": MeasuredSummary,
+    "corridor": CorridorSummary,
+    "between": BetweenSummary,
+}
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_what_the_second_release_stored_opens_whole(name, tmp_path):
+    stored = Result(shutil.copytree(FIXTURES / "0.2" / name, tmp_path / name))
+    TypeAdapter(TYPES.get(name, SimulateSummary)).validate_python(stored.summary)
+    assert {"report.html", *stored.files} <= set(plot(stored.path).files)
+    for table in (file for file in stored.files if file.endswith(".csv")):
+        assert len(stored.table(table)) == len((stored.path / table).read_text().splitlines()) - 1
+    if name not in ("plan", "sweep"):
+        data = stored.to_xarray()
+        assert data.data_vars and all(array.attrs["units"] for array in data.data_vars.values())
+
+
+@pytest.mark.parametrize("name", ["vehicles", "second_order"])
+def test_a_stored_scenario_of_the_second_release_gives_its_result(name):
+    stored = Result(FIXTURES / "0.2" / name)
+    result = simulate(load_scenario(stored.path / "scenario.toml"))
+    assert result.array("density") == pytest.approx(stored.array("density"), abs=1e-12)
+    assert result.summary.keys() >= stored.summary.keys()
+    assert result.summary["delay_seconds"] == pytest.approx(stored.summary["delay_seconds"])
+
+
+def test_a_stored_corridor_and_a_stored_plan_run_again(tmp_path):
+    corridor = Result(FIXTURES / "0.2" / "corridor")
+    flows = simulate(load_scenario(corridor.path / "scenario.toml")).array(
+        "detector_flow", "measures.npz"
+    )
+    assert pytest.approx(corridor.array("flow", "fit.npz")[1]) == flows.sum(axis=(2, 3)).T
+
+    stored = Result(FIXTURES / "0.2" / "plan")
+    settings = PlanSettings.from_options(stored.path / "settings.toml")
+    scenario = load_scenario(stored.path / "scenario.toml")
+    again = plan(scenario, tmp_path, settings, Placement(workers=1), plots=False)
+    delays = [result.table("plan")["delay_seconds"].to_list() for result in (again, stored)]
+    assert delays[0] == pytest.approx(delays[1])
+
+
+def test_a_key_that_the_report_misses_is_an_error(tmp_path):
+    folder = shutil.copytree(FIXTURES / "0.2" / "plan", tmp_path / "plan")
+    summary = folder / "summary.json"
+    summary.write_text(summary.read_text().replace('"capacities"', '"renamed"'))
+    with pytest.raises(InputError, match=r"summary\.json: .*it lacks 'capacities'"):
+        plot(folder)

@@ -7,7 +7,7 @@ starts without numba, matplotlib or polars.
 import importlib
 from typing import Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _HOMES = {
     "detectors.data": ["DetectorData"],
@@ -36,22 +36,24 @@ _HOMES = {
     "solver.setup": ["Boundary"],
     "solver.solver": ["Solver"],
     "solver.gauge": ["Gauge"],
-    "studies.between.settings": ["DetectorValidateSettings"],
-    "studies.density.settings": ["DetectorKdeSettings"],
-    "studies.calibration.calibrate": ["calibrate"],
-    "studies.calibration.settings": ["CalibrateSettings"],
-    "studies.density.kde": ["KdeSettings", "kde"],
-    "studies.output.redraw": ["plot"],
-    "studies.planning": ["PlanSettings", "plan"],
-    "studies.corridor.run": ["calibrate_corridor"],
-    "studies.corridor.settings": ["CorridorSettings"],
+    "simulation.controllers": ["Controller"],
+    "simulation.simulation": ["Simulation"],
+    "parallel.placement": ["Placement"],
+    "studies.calibrate.detectors.run": ["calibrate_corridor"],
+    "studies.calibrate.settings": ["CalibrateSettings", "CorridorSettings"],
+    "studies.calibrate.trajectories": ["calibrate"],
+    "studies.kde.settings": ["DetectorKdeSettings", "KdeSettings"],
+    "studies.kde.trajectories": ["kde"],
+    "studies.plan.run": ["plan"],
+    "studies.plan.settings": ["PlanSettings"],
+    "studies.plot": ["plot"],
     "studies.riemann.run": ["riemann"],
     "studies.riemann.settings": ["RiemannSettings"],
-    "studies.simulation": ["simulate"],
+    "studies.simulate": ["simulate"],
     "studies.sweep.run": ["sweep"],
-    "studies.sweep.settings": ["Placement", "load_study"],
-    "studies.validation.settings": ["ValidateSettings"],
-    "studies.validation.validate": ["validate"],
+    "studies.sweep.settings": ["load_study"],
+    "studies.validate.run": ["validate"],
+    "studies.validate.settings": ["DetectorValidateSettings", "ValidateSettings"],
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)

@@ -36,6 +36,19 @@ def _split_commas(value: object) -> object:
     return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
 
 
+def as_pairs(value: Any) -> Any:
+    """A table from "a=b,c=d", as it is typed on the command line."""
+    if not isinstance(value, str):
+        return value
+    pairs = [[side.strip() for side in part.split("=", 1)] for part in value.split(",")]
+    if not all(len(pair) == 2 and all(pair) for pair in pairs):
+        raise ValueError(f"'{value}' is not a list of pairs; write NAME=VALUE,NAME=VALUE")
+    table = dict(pairs)
+    if len(table) < len(pairs):
+        raise ValueError(f"'{value}' gives a name twice; keep one of the two")
+    return table
+
+
 def _not_a_switch(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError("must be a number, not true or false")
@@ -102,6 +115,22 @@ SpeedLaw = Annotated[str, AfterValidator(_known_law)]
 FormatVersion = Annotated[Count, AfterValidator(_readable_version)]
 
 
+def flag(default: Any, metavar: str, about: str, shown: str | None = None) -> Any:
+    """A setting that is also a command's flag. `shown` is how its help gives the default."""
+    return Field(default, description=about, json_schema_extra={"metavar": metavar, "shown": shown})
+
+
+DatasetPath = Annotated[
+    InputPath,
+    flag(
+        ...,
+        "PATH",
+        "A recording or detector data: a file, an archive or a folder. "
+        "Required, here or in --config.",
+    ),
+]
+
+
 class Settings(BaseModel):
     """A table of settings: frozen, finite, and with no unknown key."""
 
@@ -144,7 +173,7 @@ class Settings(BaseModel):
                     raise InputError(f"{key} is missing; give --{key.replace('_', '-')}")
             return cls.parse(given, "options")
         for key, value in given.items():
-            if _holds_path(cls.model_fields[key].annotation) and isinstance(value, str | Path):
+            if holds_path(cls.model_fields[key].annotation) and isinstance(value, str | Path):
                 given[key] = Path(value).expanduser().absolute()  # not relative to the file
         source = f"{config} and options" if given else str(config)
         return cls.parse(read_toml(config) | given, source, config.parent)
@@ -154,8 +183,8 @@ class Settings(BaseModel):
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)
 
 
-def _holds_path(annotation: object) -> bool:
-    return annotation is Path or any(_holds_path(part) for part in get_args(annotation))
+def holds_path(annotation: object) -> bool:
+    return annotation is Path or any(holds_path(part) for part in get_args(annotation))
 
 
 def _key(location: tuple[int | str, ...], table: Any, missing: bool) -> str:

@@ -11,6 +11,10 @@ _MARKS = (
 )
 
 
+ESCAPED_CELL = r"^'(\s*[-=+@]|[\t\r])"
+"""Matches the start of a cell that `csv_cell` changed; the group is what it started with."""
+
+
 def detect_encoding(head: bytes) -> str:
     """The encoding of text that starts with `head`; Windows-1252 when it is no Unicode."""
     for mark, encoding in _MARKS:

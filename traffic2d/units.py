@@ -1,8 +1,11 @@
-"""Quantities as people type them ("80 km/h") to SI."""
+"""Units as people write them, in a scenario ("80 km/h") or in a heading, to SI."""
 
 import math
 import re
+import sys
 import unicodedata
+from numbers import Real
+from typing import cast
 
 KMH = 1 / 3.6
 FOOT = 0.3048
@@ -18,18 +21,16 @@ UNITS: dict[str, dict[str, float]] = {
         "mm": 1e-3,
         "ft": FOOT,
         "mi": MILE,
+        "yd": 3 * FOOT,
     },
-    "time": {"s": 1, "min": 60, "h": HOUR, "d": 24 * HOUR, "ms": 1e-3, "sec": 1, "hr": HOUR},
+    "time": {"s": 1, "min": 60, "h": HOUR, "d": 24 * HOUR, "ms": 1e-3, "us": 1e-6, "ns": 1e-9},
     "speed": {
         "km/h": KMH,
         "m/s": 1,
         "mph": MILE / HOUR,
         "ft/s": FOOT,
-        "kmh": KMH,
-        "kph": KMH,
-        "mi/h": MILE / HOUR,
     },
-    "flow": {"veh/h": 1 / HOUR, "veh/min": 1 / 60, "veh/s": 1, "vph": 1 / HOUR},
+    "flow": {"veh/h": 1 / HOUR, "veh/min": 1 / 60, "veh/s": 1},
     "density": {"veh/km": 1e-3, "veh/m": 1, "veh/mi": 1 / MILE},
     "rate per length": {"/m": 1, "/km": 1e-3},
     "share": {"%": 1e-2},
@@ -41,32 +42,61 @@ _SPELLINGS = {
     "km": ("kilometre", "kilometres", "kilometer", "kilometers"),
     "ft": ("foot", "feet"),
     "mi": ("mile", "miles"),
+    "yd": ("yard", "yards"),
+    "ms": ("msec", "millis", "millisecond", "milliseconds"),
+    "us": ("µs", "μs", "usec", "micros", "microseconds"),
+    "ns": ("nsec", "nanos", "nanoseconds"),
+    "km/h": ("kmh", "kph", "kmph"),
+    "m/s": ("mps",),
+    "mph": ("mi/h",),
+    "ft/s": ("fps", "fts", "ftps"),
+    "veh/h": ("vph", "/h"),
     "s": ("sec", "secs", "second", "seconds"),
     "min": ("mins", "minute", "minutes"),
     "h": ("hr", "hrs", "hour", "hours"),
     "d": ("day", "days"),
-    "veh": ("vehs", "vehicle", "vehicles"),
+    "veh": ("vehs", "vehicle", "vehicles", "kfz", "fz"),
 }
 _SHORT = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings}
 _PER_LANE = re.compile(r"\s*(/\s*|\bper\s+)(ln|lane)\s*$|(?<=[vc]ph)pl\s*$", re.IGNORECASE)
 
+_PER_PERIOD = re.compile(r"(\w*?)\s*(?:/|\bper\b)\s*([0-9]{0,6})\s*([a-z]+)")
 _QUANTITY = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?)\s*(.*)", re.DOTALL)
+
+
+def unit_name(unit: str, kind: str) -> str | None:
+    """The name in `UNITS` of a `unit` of that `kind`, however it is spelt; None if it is none."""
+    name = "".join(re.sub(r"(^|[_ ])per[_ ]|_", "/", unit.strip().lower()).split())
+    name = "/".join(_SHORT.get(part, part) for part in name.replace("1/", "/").split("/"))
+    name = _SHORT.get(name, name)
+    return name if name in UNITS[kind] else None
 
 
 def unit_size(unit: str, kind: str) -> float:
     """The size in SI of `unit`, which must measure `kind`. Raises ValueError."""
-    name = "".join(unit.lower().replace(" per ", "/").split()).replace("1/", "/")
-    name = "/".join(_SHORT.get(part, part) for part in name.split("/"))
-    if name in UNITS[kind]:
+    if name := unit_name(unit, kind):
         return UNITS[kind][name]
+    if kind == "flow" and (found := _PER_PERIOD.fullmatch(unit.strip().lower())):
+        counted, period = _SHORT.get(found[1], found[1]), unit_name(found[3], "time")
+        if counted in ("veh", "1", "") and period and int(found[2] or 1):
+            return 1 / (int(found[2] or 1) * UNITS["time"][period])
     if split_per_lane(unit)[1]:
         raise ValueError(
             f"'{unit}' is for one lane, and this is for all lanes together; multiply it by their "
             "number"
         )
-    other = next((k for k, units in UNITS.items() if name in units), None)
+    other = next((other for other in UNITS if unit_name(unit, other)), None)
     problem = f"is a unit of {other}, not of {kind}" if other else f"is not a unit of {kind}"
     raise ValueError(f"'{unit}' {problem}; use one of: {', '.join(UNITS[kind])}")
+
+
+def multiple_size(unit: str, kind: str) -> float:
+    """As `unit_size`, for a column: its unit may be a multiple, such as "0.04 s" for frames."""
+    is_multiple = re.match(r"\s*[-+.0-9]", unit) and not unit.lstrip().startswith("1/")
+    size = to_si(unit, kind) if is_multiple else unit_size(unit, kind)
+    if size <= 0:
+        raise ValueError(f"a unit must be positive, not {unit}")
+    return size
 
 
 def split_per_lane(value: object) -> tuple[object, bool]:
@@ -99,8 +129,8 @@ def to_si(value: object, kind: str) -> float:
         if match[2].startswith(","):
             raise ValueError(f"'{value}' has a comma; use a decimal point and no digit groups")
         number = float(match[1]) * (unit_size(match[2], kind) if match[2] else 1)
-    elif isinstance(value, int | float) and not isinstance(value, bool):
-        number = float(value) if abs(value) < 1e308 else math.inf
+    elif isinstance(value, float | Real) and not isinstance(value, bool):
+        number = float(value) if abs(cast(float, value)) < sys.float_info.max else math.inf
     else:
         raise ValueError(f"{value!r} is not a {kind}; write a number, or one like {example}")
     if not math.isfinite(number):

@@ -17,14 +17,14 @@ SHORT = "--set", "time.end=60", "--set", "closure.0.start=10", "--no-plots", "--
 INTERRUPTED = """
 import os, sys
 from traffic2d.cli.app import main
-from traffic2d.studies.simulation import checkpoint
+from traffic2d.simulation import checkpoint
 checkpoint._LEAST_SECONDS = checkpoint._WORK_PER_SAVE = 0
-add_frame, which = checkpoint.Checkpoints.add_frame, int(sys.argv.pop())
+add_frame, which = checkpoint.Checkpoints.append, int(sys.argv.pop())
 def add_then_die(self, density):
     add_frame(self, density)
     if self._count == 30:
         os.kill(os.getpid(), which)
-checkpoint.Checkpoints.add_frame = add_then_die
+checkpoint.Checkpoints.append = add_then_die
 main()
 """
 

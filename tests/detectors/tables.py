@@ -5,7 +5,7 @@ import numpy as np
 from traffic2d.detectors.data import DetectorData, Station
 from traffic2d.detectors.options import DetectorOptions
 from traffic2d.detectors.read import read_detectors
-from traffic2d.recordings.report import Report
+from traffic2d.tables.report import Report
 
 
 def read_text(folder, text, name="data.csv", **options):

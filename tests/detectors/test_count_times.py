@@ -3,8 +3,8 @@
 import pytest
 
 from traffic2d.clock import Clock
-from traffic2d.detectors.counts.read import read_counts
-from traffic2d.detectors.counts.steps import Request
+from traffic2d.detectors.demand.placing import Request
+from traffic2d.detectors.demand.read import read_counts
 
 
 def read(folder, header, rows):

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from tests.detectors.tables import data_of, passing_vehicles
-from traffic2d.detectors.gaps import gaps
 from traffic2d.detectors.judging import judge, leave_out_faulty
-from traffic2d.detectors.needs import require
 from traffic2d.detectors.read import read_detectors
+from traffic2d.detectors.segments import segments
+from traffic2d.detectors.stations import require
 from traffic2d.errors import InputError
 
 
@@ -18,7 +18,7 @@ def test_sound_stations_that_drift_have_no_fault_and_no_ramp(seed):
     count, speed = passing_vehicles(seed)
     data = data_of(count * np.array([[1], [1.02], [0.99], [1.01], [1]]), speed)
     assert np.array_equal(leave_out_faulty(data).count, data.count)
-    assert [gap.ramp for gap in gaps(data)] == [None] * 4
+    assert [segment.ramp for segment in segments(data)] == [None] * 4
 
 
 @pytest.mark.parametrize(
@@ -57,9 +57,9 @@ def test_ramps_that_cancel_over_the_day_are_no_counting_error():
     count[3:] += leaving[0].mean() * np.linspace(0, 2, count.shape[1])
     data = data_of(count, speed)
     assert not kinds(data)
-    assert [gap.ramp for gap in gaps(data)] == [None, "off", "on", None]
-    assert gaps(data)[1].ratio == pytest.approx(0.8, abs=0.002)
-    assert [gap.ramp for gap in gaps(data.without(["S2"]))] == [None, "both", None]
+    assert [segment.ramp for segment in segments(data)] == [None, "off", "on", None]
+    assert segments(data)[1].ratio == pytest.approx(0.8, abs=0.002)
+    assert [segment.ramp for segment in segments(data.without(["S2"]))] == [None, "both", None]
 
 
 def test_a_steady_simulation_with_a_growing_queue_is_neither_stuck_nor_a_ramp():
@@ -67,7 +67,7 @@ def test_a_steady_simulation_with_a_growing_queue_is_neither_stuck_nor_a_ramp():
     # From minute 20 the exit passes 45 a minute, and the 300 others queue on the 3 km before it.
     count[1, 20:], speed[1, 20:] = 45, 0.75 / (1 / 30 + 2 * 300 / 3000)
     data = data_of(count, speed, spacing=3000)
-    assert not kinds(data) and gaps(data)[0].ratio == pytest.approx(1)
+    assert not kinds(data) and segments(data)[0].ratio == pytest.approx(1)
 
 
 def test_data_that_is_not_enough_is_told_what_it_lacks_and_what_it_can_do():
@@ -81,5 +81,9 @@ def test_data_that_is_not_enough_is_told_what_it_lacks_and_what_it_can_do():
 def test_the_a5_has_one_miscounting_station_and_its_known_ramps(data):
     a5 = read_detectors(data / "detectors" / "a5_south.csv.gz")
     assert kinds(a5) == {"D19": "miscounting"}
-    ramps = {gap.upstream: gap.ramp for gap in gaps(leave_out_faulty(a5))[:20] if gap.ramp}
+    ramps = {
+        segment.upstream: segment.ramp
+        for segment in segments(leave_out_faulty(a5))[:20]
+        if segment.ramp
+    }
     assert ramps == {"D04": "off", "D05": "on", "D13": "off", "D14": "on"}

@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 
 from tests.detectors.tables import read_text
-from traffic2d.detectors.counts.read import read_counts
-from traffic2d.detectors.counts.steps import Request
+from traffic2d.detectors.demand.placing import Request
+from traffic2d.detectors.demand.read import read_counts
 from traffic2d.detectors.options import DetectorOptions
 from traffic2d.detectors.read import is_detector_data, read_detectors
 from traffic2d.errors import InputError

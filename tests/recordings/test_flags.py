@@ -4,22 +4,22 @@ import sys
 import typer
 from typer.testing import CliRunner
 
-from traffic2d.cli.recording_options import with_recording_options
+from traffic2d.cli.flags import with_flags
 from traffic2d.recordings.options import RecordingOptions
 
 
 def test_each_option_has_a_flag_and_survives_toml():
     seen = {}
 
-    @with_recording_options
+    @with_flags("recording", RecordingOptions)
     def command(recording: dict[str, object], own: int = 0):
         seen.update(recording, own=own)
 
     app = typer.Typer()
     app.command()(command)
-    flags = "--dataset a.csv --own 3 --x-range -5,2km --direction -x --units t=0.04s --lanes 2"
+    flags = "--own 3 --x-range -5,2km --direction -x --units t=0.04s --lanes 2"
     assert CliRunner().invoke(app, flags.split()).exit_code == 0
-    assert (seen.pop("own"), seen.pop("dataset").name) == (3, "a.csv")
+    assert seen.pop("own") == 3
     assert seen.keys() == RecordingOptions.model_fields.keys()
     options = RecordingOptions.from_options(None, **seen)
     table = {"x_range": [-5, 2000], "direction": "-x", "units": {"t": "0.04s"}, "lanes": 2}

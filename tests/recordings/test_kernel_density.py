@@ -7,8 +7,8 @@ from scipy.stats import norm
 from tests.studies.traffic import recording
 from traffic2d.errors import InputError
 from traffic2d.model.road import Grid, Road
-from traffic2d.recordings.density.bandwidth import Bandwidth
 from traffic2d.recordings.density.kernel_density import kernel_density, resolve_bandwidth, spread
+from traffic2d.recordings.density.settings import Bandwidth
 from traffic2d.settings import Settings
 
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from tests.recordings.builders import SMALL, assert_is_small, read, said, saved, traffic
 from traffic2d.errors import InputError
-from traffic2d.recordings.files.sources import Source
+from traffic2d.tables.sources import Source
 
 GERMAN = SMALL.replace(",", ";").replace(".", ",")
 NOTED = SMALL.replace("\n", ",Straße\n")

@@ -13,7 +13,7 @@ from traffic2d.plots.axes import time_axis
 from traffic2d.plots.outline import Outline
 from traffic2d.plots.style import new_figure
 from traffic2d.results.display import Display, duration, vehicle_time
-from traffic2d.studies.simulation.summary import assumptions, describe
+from traffic2d.results.summaries.simulate import assumptions, describe
 
 MILE = 1609.344
 NIGHT = {
@@ -101,7 +101,7 @@ def test_pictures_are_mirrored_and_in_the_scenarios_units(night):
 
 
 def test_no_panel_shows_an_empty_road(night):
-    times = night.array("t")[moments.telling_times(night, 5)]
+    times = night.array("t")[moments.key_times(night, 5)]
     assert len(times) == 5 and times.min() > 600 and times.max() < 3900
     assert np.abs(times - night.summary["max_queue_time"]).min() <= 90
 

@@ -13,9 +13,9 @@ import pytest
 
 from traffic2d import Scenario, plot, simulate
 from traffic2d.plots import commands
+from traffic2d.results.report import TITLES
+from traffic2d.results.summaries.simulate import describe
 from traffic2d.results.warning_log import warning_log
-from traffic2d.studies.output.account import _STUDIES
-from traffic2d.studies.simulation.summary import describe
 
 NAME = "<script>alert(1)</script>&amp;"
 ROAD = {
@@ -80,9 +80,9 @@ def test_the_report_has_the_answer_the_warnings_and_the_pictures(tmp_path):
 
 
 def test_each_kind_of_result_that_has_pictures_has_words():
-    assert {module.name for module in pkgutil.iter_modules(commands.__path__)} == set(_STUDIES)
-    for _, home in _STUDIES.values():
-        assert callable(importlib.import_module(f"traffic2d.studies.{home}").describe)
+    assert {module.name for module in pkgutil.iter_modules(commands.__path__)} == set(TITLES)
+    for home in TITLES:
+        assert callable(importlib.import_module(f"traffic2d.results.summaries.{home}").describe)
 
 
 def test_a_folder_of_the_first_release_gets_a_report(tmp_path):

@@ -78,7 +78,7 @@ def test_what_is_shown_is_read_back():
         (["time.start=7"], "time.start: '7' is not a clock time"),
         (["time.start=02/03/2026 19:00"], 'time.start: .*write it as "19:00" or "2026-03-02'),
         (["time.start=2026-02-30 19:00"], "has no such date"),
-        (["time.start=2026-03-02T19:00:00+01:00"], "give local time"),
+        (["time.start=03/04/2026 19:00"], "is not a clock time"),
         (["time.start=2026-03-02 19:00", "time.end=2026-03-02 05:00"], "time.end: is not after"),
         (["closure.0.start=2026-03-02 22:00"], "closure.0.start: has a date, and time.start has"),
         (["closure.0.start=23:00", "closure.0.end=2 h"], r"end \(21:00\) is before start \(23:00"),

@@ -233,7 +233,7 @@ def test_an_included_model_scales_to_the_road_and_yields_to_the_scenario(file):
         ("start,end,count\n0,60,-5\n", "line 2: the count is negative"),
         ("start,end,count\n0,60,5\n60,120,\n", "line 3: has an empty cell"),
         ("start,end,count,lane\n0,60,5,3\n", "lane 3, and the road has 2"),
-        ("start,end,count\n06:00,06:05,5\n", "line 2, column 'start'"),
+        ("start,end,count\n06:00,06:05,5\n", "line 2: its time is a clock time"),
     ],
 )
 def test_bad_counts(file, text, message):

@@ -287,7 +287,7 @@ assert os.wait()[1] == 0
 def test_a_damaged_cache_is_compiled_again(damaged, tmp_path):
     program = tmp_path / "twice.py"
     program.write_text(
-        "from traffic2d.solver.jit import kernel\n"
+        "from traffic2d.solver.compiler.jit import kernel\n"
         "@kernel\ndef twice(x):\n    return 2 * x\n"
         "print(twice(21), len(twice.stats.cache_hits))\n"
     )

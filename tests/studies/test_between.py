@@ -7,14 +7,14 @@ from numpy.testing import assert_allclose
 
 from tests.detectors.tables import data_of
 from traffic2d import InputError, ValidateSettings, plot, validate
-from traffic2d.detectors.gaps import gaps
 from traffic2d.detectors.judging import judge
 from traffic2d.detectors.options import DetectorOptions
 from traffic2d.detectors.read import read_detectors
-from traffic2d.studies.between.models import wave_speed
-from traffic2d.studies.between.settings import DetectorValidateSettings
-from traffic2d.studies.samples.corridor import write_detectors
-from traffic2d.studies.validation.validate import describe
+from traffic2d.detectors.segments import segments
+from traffic2d.results.summaries.validate import describe
+from traffic2d.studies.sample import write_detectors
+from traffic2d.studies.validate.detectors.models import wave_speed
+from traffic2d.studies.validate.settings import DetectorValidateSettings
 
 TRIANGULAR = """
 [model]
@@ -160,7 +160,7 @@ def test_a_bottleneck_between_the_ends_is_named_as_the_cause(sample, tmp_path):
 def test_the_sample_has_its_ramp_its_queue_and_no_fault(sample, tmp_path):
     data = read_detectors(sample)
     assert not judge(data) and not data.report.warnings
-    assert [gap.ramp for gap in gaps(data)] == ["on", None, None, None, None, None]
+    assert [gap.ramp for gap in segments(data)] == ["on", None, None, None, None, None]
     count, speed = data.totals()
     assert (speed.min(axis=1) < 12).tolist() == [False] * 2 + [True] * 4 + [False]
     # Two lanes of 1,850 cars an hour, less 10 %; a tenth of the vehicles are trucks of two cars.

@@ -9,13 +9,14 @@ from scipy.optimize import minimize_scalar
 
 from tests.studies.traffic import free_flow, queues, recording, streams, write_table
 from traffic2d.errors import InputError
+from traffic2d.fitting.fit import fit_model
+from traffic2d.fitting.options import FitOptions
+from traffic2d.fitting.summary import summarise
 from traffic2d.model.road import Road
 from traffic2d.recordings.read import read_recording
 from traffic2d.scenario.model_file import load_model
-from traffic2d.studies.calibration.calibrate import calibrate
-from traffic2d.studies.calibration.fit import fit_model
-from traffic2d.studies.calibration.report import summarise
-from traffic2d.studies.calibration.settings import CalibrateSettings, FitOptions
+from traffic2d.studies.calibrate.settings import CalibrateSettings
+from traffic2d.studies.calibrate.trajectories import calibrate
 from traffic2d.units import KMH
 
 ROAD = Road(450, 12, 3)

@@ -4,7 +4,8 @@ import pytest
 
 from tests.studies.traffic import free_flow, write_table
 from traffic2d.errors import InputError
-from traffic2d.studies.density.kde import KdeSettings, kde
+from traffic2d.studies.kde.settings import KdeSettings
+from traffic2d.studies.kde.trajectories import kde
 
 
 @pytest.fixture(scope="module")

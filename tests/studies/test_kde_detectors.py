@@ -3,9 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from traffic2d import InputError, KdeSettings, kde, plot
-from traffic2d.cli.detector_options import settings_for_data
-from traffic2d.studies.density.kde import describe
-from traffic2d.studies.density.settings import DetectorKdeSettings
+from traffic2d.cli.flags import settings_for_data
+from traffic2d.results.summaries.kde import describe
+from traffic2d.studies.kde.settings import DetectorKdeSettings
 
 
 @pytest.fixture

@@ -8,11 +8,12 @@ import pytest
 import tomli_w
 
 from traffic2d import InputError, Scenario
+from traffic2d.parallel import Placement
 from traffic2d.plots.commands.plan import figures
-from traffic2d.studies.planning import PlanSettings, plan
-from traffic2d.studies.planning.summary import describe
-from traffic2d.studies.simulation import summarise
-from traffic2d.studies.workers import Placement
+from traffic2d.results.summaries.plan import describe
+from traffic2d.simulation.simulation import summarise
+from traffic2d.studies.plan.run import plan
+from traffic2d.studies.plan.settings import PlanSettings
 
 HOUR = 3600
 DEMAND = [1200, 2600, 3000, 2200, 1950, 900, 900, 2800]  # veh/h, hour by hour from 20:00

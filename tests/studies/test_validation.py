@@ -11,13 +11,13 @@ from tests.studies.traffic import free_flow, queues, recording, write_table
 from traffic2d.errors import InputError
 from traffic2d.model.road import Road
 from traffic2d.model.traffic import Model, VehicleClass
-from traffic2d.studies.validation.forecasts import METHODS, Forecasts, known_vehicles
-from traffic2d.studies.validation.groups import make_groups, partition
-from traffic2d.studies.validation.past import Snapshot, snapshot
-from traffic2d.studies.validation.plan import make_plan
-from traffic2d.studies.validation.scores import score
-from traffic2d.studies.validation.settings import ValidateSettings
-from traffic2d.studies.validation.validate import validate
+from traffic2d.studies.validate.run import validate
+from traffic2d.studies.validate.settings import ValidateSettings
+from traffic2d.studies.validate.trajectories.forecasts import METHODS, Forecasts, known_vehicles
+from traffic2d.studies.validate.trajectories.groups import make_groups, partition
+from traffic2d.studies.validate.trajectories.past import Snapshot, snapshot
+from traffic2d.studies.validate.trajectories.plan import make_plan
+from traffic2d.studies.validate.trajectories.scores import score
 
 
 def plan_for(traffic, **options):

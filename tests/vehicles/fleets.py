@@ -2,7 +2,7 @@
 
 from traffic2d import Scenario
 from traffic2d.scenario.problem import prepare
-from traffic2d.studies.simulation.engine import make_solver
+from traffic2d.simulation.stepping import make_solver
 
 CAR, TRUCK = {"vx": 30}, {"vx": 22, "pce": 2}
 LANE_CAPACITY = 30 * 5 / 35 / 7.5

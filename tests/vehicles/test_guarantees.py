@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from tests.vehicles.fleets import block, scenario
+from traffic2d import Simulation
 from traffic2d.scenario.problem import prepare
-from traffic2d.studies.simulation.run import Run
 
 
 def random_road(seed):
@@ -53,7 +53,7 @@ def random_road(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_nobody_drives_through_another_and_nobody_is_lost(seed):
     problem, density = prepare(random_road(seed))
-    run, parts = Run(problem, density, 1).solver, problem.scenario.model.parts
+    run, parts = Simulation.of(problem, density).solver, problem.scenario.model.parts
     length = 7.5 / parts * np.array([c.pce for c in problem.model.classes])
     free = np.array([c.vx for c in problem.model.classes])
     before = run.state()
@@ -84,8 +84,7 @@ def test_nobody_drives_through_another_and_nobody_is_lost(seed):
 
 
 def outcome(run):
-    for _ in run.stops():
-        pass
+    run.advance_to(run.problem.scenario.time.end)
     solver = run.solver
     return [solver.live_density, *solver.tracks(), *solver.logs.values(), *solver.totals.values()]
 
@@ -93,12 +92,12 @@ def outcome(run):
 @pytest.mark.parametrize("seed", range(6))
 def test_resuming_is_exact(seed):
     problem, density = prepare(random_road(seed))
-    first, file = Run(problem, density, 1), io.BytesIO()
-    for n, _ in enumerate(first.stops()):
+    first, file = Simulation.of(problem, density), io.BytesIO()
+    for n, _ in enumerate(first.steps(60)):
         if n == 5 + 4 * seed:
             np.savez(file, **first.snapshot())
     file.seek(0)
-    second = Run(problem, density, 1)
+    second = Simulation.of(problem, density)
     second.restore(np.load(file, allow_pickle=False))
     assert 0 < second.solver.time < 60
     for one, other in zip(outcome(first), outcome(second), strict=True):
@@ -109,7 +108,7 @@ def test_the_seed_decides_the_run():
     def positions(seed):
         road = random_road(3)
         road = road.model_copy(update={"model": road.model.model_copy(update={"seed": seed})})
-        return outcome(Run(*prepare(road), 1))[0]
+        return outcome(Simulation(road))[0]
 
     assert np.array_equal(positions(1), positions(1))
     assert not np.array_equal(positions(1), positions(2))
@@ -133,6 +132,6 @@ def test_no_merge_locks_up(seed):
             {"x": [int(first + between), int(first + between) + 100], "lanes": [other]},
         ],
     )
-    run = Run(*prepare(road), 1).solver
+    run = Simulation(road).solver
     run.advance_to(900)
     assert run.totals["left"].sum() == 252

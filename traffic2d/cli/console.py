@@ -5,7 +5,7 @@ import io
 import logging
 import sys
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -70,11 +70,13 @@ class Console:
             task = bar.add_task(label, total=1)
             yield lambda share: bar.update(task, completed=share)
 
-    def report(self, result: "Result", lines: Iterable[str]) -> None:
-        """Say what happened and where the files are."""
+    def report(self, result: "Result", answer: bool = True) -> None:
+        """Say what the `answer` is, and where the files are."""
+        from traffic2d.results.report import words
+
         if not self.quiet:
-            for line in lines:
+            for line in words(result) if answer else ():
                 say(line)
-            say(f"Wrote {result.path}: {', '.join(result.summary['files'])}")
+            say(f"Wrote {result.folder}: {', '.join(result.summary['files'])}")
         if self.json:
-            sys.stdout.write((result.path / "summary.json").read_text(encoding="utf-8"))
+            sys.stdout.write((result.folder / "summary.json").read_text(encoding="utf-8"))

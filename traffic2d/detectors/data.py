@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from traffic2d.arrays import Floats
-from traffic2d.detectors.clock import DAY, Clock, show_day, show_time
-from traffic2d.recordings.report import Report
+from traffic2d.clock import DAY, Scale, show_day, show_moment
+from traffic2d.tables.report import Report
 from traffic2d.units import HOUR, unit_size
 
 _LONGEST_DAY = 25 * HOUR
@@ -37,7 +37,7 @@ class DetectorData:
 
     stations: tuple[Station, ...]
     start: Floats
-    """When each interval starts, rising: see `Clock`. It jumps only between `days()`."""
+    """When each interval starts, rising: see `Scale`. It jumps only between `days()`."""
     interval: float
     count: Floats
     speed: Floats
@@ -49,7 +49,7 @@ class DetectorData:
     """Empty if all vehicles are counted together."""
     by_lane: bool = False
     """Whether index k of the lane axis is lane k + 1; if not, all lanes are counted together."""
-    clock: Clock = "seconds"
+    clock: Scale = "seconds"
     direction: int = 1
     """1 if the positions rise along the traffic, and -1 if they fall."""
     unit: str = "m"
@@ -84,7 +84,7 @@ class DetectorData:
 
     def show_time(self, start: float) -> str:
         """A time on the scale of `start`, as the data would write it."""
-        return show_time(start, self.clock)
+        return show_moment(start, self.clock)
 
     def totals(self) -> tuple[Floats, Floats]:
         """The count and the speed of all lanes and classes, each by (station, interval)."""

@@ -7,14 +7,17 @@ of low speed reaches the station upstream later.
 import numpy as np
 
 from traffic2d.arrays import Bools, Floats
+from traffic2d.detectors.congestion import (
+    CONGESTED_SPEED,
+    congested,
+)
 from traffic2d.detectors.data import DetectorData
+from traffic2d.model.defaults import WAVE_SPEED
 from traffic2d.units import KMH
 
 SURE = 3.0
 """The size of `rising_score` that chance hardly ever reaches."""
 
-_QUEUE_SPEED = 60 * KMH
-_WAVE_SPEED = 17 * KMH
 _NEIGHBOURS = 3
 _BLOCK = 3
 """Intervals whose evidence is summed, since neighbouring ones are not independent."""
@@ -28,11 +31,11 @@ def rising_score(data: DetectorData) -> float:
         for second in range(first + 1, min(first + 1 + _NEIGHBOURS, len(count))):
             pair = [first, second]
             reach = (x[second] - x[first]) / data.interval
-            queued = np.fmin(*speed[pair]) < _QUEUE_SPEED
-            fast = speed[pair][speed[pair] >= _QUEUE_SPEED]
+            queued = congested(np.fmin(*speed[pair]))
+            fast = speed[pair][speed[pair] >= CONGESTED_SPEED]
             free_speed = np.median(fast) if len(fast) else 100 * KMH
             evidence += _leads(np.sqrt(count[pair]), reach / free_speed, ~queued)
-            evidence -= _leads(speed[pair], reach / _WAVE_SPEED, queued)
+            evidence -= _leads(speed[pair], reach / WAVE_SPEED, queued)
     votes = np.add.reduceat(evidence, np.arange(0, len(evidence), _BLOCK))
     spread = np.sqrt(np.sum(votes**2))
     return float(data.direction * votes.sum() / spread) if spread else 0.0

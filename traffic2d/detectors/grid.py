@@ -7,15 +7,15 @@ import polars as pl
 
 from traffic2d import limits
 from traffic2d.arrays import Bools, Floats, Ints
+from traffic2d.clock import DAY, as_date, show_duration
 from traffic2d.detectors import intervals
-from traffic2d.detectors.clock import DAY, as_date, show_duration
 from traffic2d.detectors.data import DetectorData, Station
-from traffic2d.detectors.formats.columns import labels, translated
 from traffic2d.detectors.formats.raw import RawDetectors
+from traffic2d.detectors.labels import without_totals
 from traffic2d.detectors.options import DetectorOptions
-from traffic2d.detectors.totals import without_totals
 from traffic2d.errors import InputError
-from traffic2d.recordings.report import Report, listing, plural, quoted
+from traffic2d.tables.cells import labels, translated
+from traffic2d.tables.report import Report, listing, plural, quoted
 from traffic2d.units import HOUR, KMH
 
 _FASTEST = 250 * KMH

@@ -5,9 +5,9 @@ import polars as pl
 
 from traffic2d import limits
 from traffic2d.arrays import Floats, Ints
-from traffic2d.detectors.clock import DAY, Clock, show_duration, show_time
+from traffic2d.clock import DAY, Scale, show_duration, show_moment
 from traffic2d.errors import InputError
-from traffic2d.recordings.report import Report, plural, quoted
+from traffic2d.tables.report import Report, plural, quoted
 from traffic2d.units import HOUR
 
 _BRIDGED = 2 * HOUR
@@ -57,7 +57,7 @@ def of_length(rows: pl.DataFrame, interval: float, report: Report) -> pl.DataFra
 
 
 def regular_starts(
-    times: pl.Series, interval: float, clock: Clock, report: Report
+    times: pl.Series, interval: float, clock: Scale, report: Report
 ) -> tuple[Floats, Ints]:
     """The start of every interval, missing ones included, and the interval of each row."""
     distinct = times.unique().sort().to_numpy()
@@ -67,7 +67,7 @@ def regular_starts(
     off = np.abs(distinct - phase - slots * interval) > 0.02 * interval
     if off.any():
         report.warn(
-            f"{plural(off.sum(), 'time')}, such as {show_time(distinct[off][0], clock)}, did not "
+            f"{plural(off.sum(), 'time')}, such as {show_moment(distinct[off][0], clock)}, did not "
             f"fit intervals of {show_duration(interval)} and went to the nearest."
         )
     start = phase + slots * interval

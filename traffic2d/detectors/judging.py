@@ -1,22 +1,26 @@
 """Which stations cannot be trusted, and why."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from traffic2d.arrays import Bools
+from traffic2d.arrays import Bools, Floats
+from traffic2d.detectors.congestion import (
+    FREE_SPEED,
+    episodes,
+)
 from traffic2d.detectors.data import DetectorData
-from traffic2d.detectors.gaps import DRIFT, gap
-from traffic2d.detectors.spells import bad_spells
+from traffic2d.detectors.segments import DRIFT, segment
 from traffic2d.errors import InputError
-from traffic2d.recordings.report import listing, plural
+from traffic2d.tables.report import listing, plural
 from traffic2d.units import KMH
 
 _MISCOUNT = 0.08
 """The least share by which a miscounting station is off both of its neighbours."""
 _AGREEMENT = 0.035
 """The most by which those neighbours differ from each other over the whole period."""
-_ODD_SPEED, _FREE = 0.15, 70 * KMH
+_ODD_SPEED = 0.15
 _WHAT = {
     "imputed": "its values are imputed",
     "dead": "it reports nothing",
@@ -33,21 +37,21 @@ class Fault:
 
 def judge(data: DetectorData) -> dict[str, Fault]:
     """The fault of each station that should be left out whole."""
-    spells = bad_spells(data)
+    periods = faulty_periods(data)
     count, speed = data.totals()
     silent = np.isnan(count) & np.isnan(speed)
     silent[~((count > 0) | (speed > 0)).any(axis=1)] = True
     # An outage of all stations is the fault of none.
     expected = ~silent.all(axis=0) if not silent.all() else silent[0]
-    shares = {kind: where[:, expected].mean(axis=1) for kind, where in spells.items()}
-    shares["dead"] = (spells["dead"] | silent)[:, expected].mean(axis=1)
+    shares = {kind: where[:, expected].mean(axis=1) for kind, where in periods.items()}
+    shares["dead"] = (periods["dead"] | silent)[:, expected].mean(axis=1)
     shares["imputed"] = 1 - data.observed[:, expected].mean(axis=1)
-    bad = np.any([silent, *spells.values()], axis=0)[:, expected].mean(axis=1)
+    bad = np.any([silent, *periods.values()], axis=0)[:, expected].mean(axis=1)
     faults = {}
     for n in np.flatnonzero((bad > 0.5) | (shares["imputed"] > 0.5)):
         share, kind = max((share[n], kind) for kind, share in shares.items())
         faults[data.names[n]] = Fault(kind, f"{_WHAT[kind]} {100 * share:.0f} % of the time")
-    rest = _blanked(data, np.any([*spells.values()], axis=0)).without(faults)
+    rest = _blanked(data, np.any([*periods.values()], axis=0)).without(faults)
     return faults | _miscounting(rest)
 
 
@@ -55,10 +59,10 @@ def _miscounting(data: DetectorData) -> dict[str, Fault]:
     """Two ramps would not cancel hour by hour, so neighbours that agree outvote a station."""
     faults = {}
     for n in range(1, len(data.stations) - 1):
-        before, after = gap(data, n - 1, n).ratio, gap(data, n, n + 1).ratio
+        before, after = segment(data, n - 1, n).ratio, segment(data, n, n + 1).ratio
         if data.names[n - 1] in faults or min(abs(before - 1), abs(after - 1)) < _MISCOUNT:
             continue
-        across = gap(data, n - 1, n + 1)
+        across = segment(data, n - 1, n + 1)
         if abs(across.ratio - 1) < _AGREEMENT and across.scatter < min(DRIFT, abs(before - 1) / 3):
             faults[data.names[n]] = Fault(
                 "miscounting",
@@ -69,7 +73,7 @@ def _miscounting(data: DetectorData) -> dict[str, Fault]:
 
 
 def leave_out_faulty(data: DetectorData, keep: tuple[str, ...] | None = None) -> DetectorData:
-    """`data` without its faulty stations, and with the bad spells of the others as missing.
+    """`data` without its faulty stations, and with the bad periods of the others as missing.
 
     The stations in `keep` stay as they are. The data's report says what was left out, and why.
     """
@@ -86,7 +90,7 @@ def leave_out_faulty(data: DetectorData, keep: tuple[str, ...] | None = None) ->
     report.facts["left_out"] = {name: fault.kind for name, fault in faults.items()}
     data = data.without(faults)
     judged = ~np.isin(data.names, keep or ())[:, None]
-    for kind, where in bad_spells(data).items():
+    for kind, where in faulty_periods(data).items():
         sizes = zip(data.names, (where & judged).sum(axis=1), strict=True)
         if found := [f"{plural(size, 'interval')} of {name}" for name, size in sizes if size]:
             report.say(f"Left out as {kind}: {listing(found)} (--keep).")
@@ -109,8 +113,45 @@ def _note_odd_speeds(data: DetectorData) -> None:
     for n in range(1, len(free) - 1):
         beside = free[[n - 1, n + 1]]
         excess = free[n] / beside - 1
-        if free[n] > _FREE and max(excess.min(), -excess.max()) > _ODD_SPEED:
+        if free[n] > FREE_SPEED and max(excess.min(), -excess.max()) > _ODD_SPEED:
             data.report.say(
                 f"{data.names[n]} reads {free[n] / KMH:.0f} km/h in free flow, between "
                 f"{beside[0] / KMH:.0f} and {beside[1] / KMH:.0f}; it was kept (--exclude)."
             )
+
+
+_DEAD_SECONDS, _DEAD_VEHICLES = 900, 100
+"""No count for so long is a fault, if each neighbour counts so many vehicles meanwhile."""
+_STUCK_SECONDS, _STUCK_INTERVALS = 1800, 12
+_JITTER = 0.01
+"""The least share by which measured values bend from one interval to the next."""
+
+
+def faulty_periods(data: DetectorData) -> dict[str, Bools]:
+    """For each kind of fault, where it is, by (station, interval)."""
+    count, speed = data.totals()
+    dead, stuck = np.zeros((2, *count.shape), bool)
+    alive = np.flatnonzero((count > 0).any(axis=1) | (speed > 0).any(axis=1))
+    for n in range(len(count)):
+        neighbours = [*alive[alive < n][-1:], *alive[alive > n][:1]]
+        if not neighbours:
+            continue
+        for episode in _runs(count[n] == 0, _DEAD_SECONDS / data.interval):
+            dead[n, episode] = np.nansum(count[neighbours, episode], axis=1).min() >= _DEAD_VEHICLES
+        shortest = max(_STUCK_SECONDS / data.interval, _STUCK_INTERVALS)
+        for values in (count, speed):
+            repeats = np.isclose(values[n, 1:], values[n, :-1], rtol=1e-9) & (values[n, 1:] > 0)
+            for run in _runs(repeats, shortest - 1):
+                episode = slice(run.start, run.stop + 1)
+                # A simulation is as steady, but then its neighbours do not jitter either.
+                stuck[n, episode] |= all(_jitters(values[other, episode]) for other in neighbours)
+    return {"imputed": data.observed == 0, "dead": dead, "stuck": stuck}
+
+
+def _runs(marked: Bools, shortest: float) -> Iterator[slice]:
+    return (run for run in episodes(marked) if run.stop - run.start >= shortest)
+
+
+def _jitters(values: Floats) -> bool:
+    values = values[np.isfinite(values)]
+    return len(values) > 2 and np.median(np.abs(np.diff(values, 2))) > _JITTER * values.mean()

@@ -6,10 +6,17 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from traffic2d.detectors.clock import DateOrder
+from traffic2d.clock import DateOrder
 from traffic2d.errors import suggest
-from traffic2d.recordings.options import as_pairs
-from traffic2d.settings import Commas, Count, InputPath, PositiveTime, Settings
+from traffic2d.settings import (
+    Commas,
+    Count,
+    DatasetPath,
+    PositiveTime,
+    Settings,
+    as_pairs,
+    flag,
+)
 from traffic2d.text import text_encoding
 
 ROLES = (
@@ -62,43 +69,71 @@ Texts = Annotated[tuple[_Text, ...], Commas, BeforeValidator(_as_list)]
 class DetectorOptions(Settings):
     """Which part of the data to take, and how to read a table that is in no known format."""
 
-    x_range: _Range | None = None
-    """Two of the data's own positions, or two stations' names, in either order."""
-    t_range: _Range | None = None
-    """Times of day, which hold for every day; or dates with times; or times from the start."""
-    days: Texts | None = None
-    """Dates, weekdays ("tue"), or ranges of either ("mon..fri")."""
-    direction: Annotated[Literal["rising", "falling"], BeforeValidator(_direction)] | None = None
-    """What the positions do along the traffic."""
-    site: _Text | None = None
-    """The carriageway to take, where the data has several."""
-    exclude: Texts | None = None
-    """Stations to leave out."""
-    keep: Texts | None = None
-    """Stations to use even if they are judged faulty."""
-    lanes: Annotated[Count, Field(le=100)] | None = None
-    """The number of lanes, where the data does not give it."""
-    first_lane: Literal["slow", "fast"] | None = None
-    """The lane from which the data counts its lanes."""
-    positions: _Pairs | None = None
-    """Positions by station, where the data has none or wrong ones."""
-    interval: PositiveTime | None = None
-    """The length of an interval, where the times do not show it."""
-    stamp: Literal["start", "end"] | None = None
-    """The end of its interval that a table's time stands for."""
-    date_order: DateOrder | None = None
-    columns: Annotated[_Pairs, _keys_among(ROLES)] | None = None
-    units: Annotated[_Pairs, _keys_among(MEASURES)] | None = None
-    class_map: _Pairs | None = None
-    """The class for each of the file's labels; "*" stands for the rest, and "drop" leaves out."""
-    decimal: Literal["point", "comma"] | None = None
-    encoding: Annotated[_Text, AfterValidator(text_encoding)] | None = None
+    x_range: _Range | None = flag(
+        None, "A,B", "Two of the data's own kilometres or miles, or two stations.", "all"
+    )
+    t_range: _Range | None = flag(
+        None,
+        "A,B",
+        "Times of day, such as 05:30,16:00; dates with times; or times from the start.",
+        "all",
+    )
+    days: Texts | None = flag(
+        None, "DAY,...", "Dates or weekdays to use, or ranges such as mon..fri.", "all"
+    )
+    direction: Annotated[Literal["rising", "falling"], BeforeValidator(_direction)] | None = flag(
+        None,
+        "NAME",
+        "Whether positions are rising or falling along the traffic.",
+        "found from the data",
+    )
+    site: _Text | None = flag(
+        None, "NAME", "The carriageway, where there are several.", "the largest"
+    )
+    exclude: Texts | None = flag(None, "NAME,...", "Stations to leave out.", "those judged faulty")
+    keep: Texts | None = flag(None, "NAME,...", "Stations to use even if judged faulty.", "none")
+    lanes: Annotated[Count, Field(le=100)] | None = flag(
+        None, "N", "Number of lanes.", "found from the data"
+    )
+    first_lane: Literal["slow", "fast"] | None = flag(
+        None, "LANE", "The lane that the data counts from: slow or fast.", "the format's"
+    )
+    positions: _Pairs | None = flag(None, "NAME=X,...", "Positions of stations.", "the data's own")
+    interval: PositiveTime | None = flag(
+        None, "S", "Length of an interval.", "found from the times"
+    )
+    stamp: Literal["start", "end"] | None = flag(
+        None, "END", "Whether a table's time is its interval's start or end.", "start"
+    )
+    date_order: DateOrder | None = flag(
+        None, "ORDER", "dmy or mdy, for dates such as 03/04/2024.", "found from the data"
+    )
+    columns: Annotated[_Pairs, _keys_among(ROLES)] | None = flag(
+        None,
+        "ROLE=NAME,...",
+        "Columns for station, x, site, date, time, end, lane, lanes, class, count, flow and speed.",
+    )
+    units: Annotated[_Pairs, _keys_among(MEASURES)] | None = flag(
+        None, "ROLE=UNIT,...", "Units of columns, as in x=km,speed=mph."
+    )
+    class_map: _Pairs | None = flag(
+        None,
+        "LABEL=CLASS,...",
+        "Class of each vehicle label; * is every other label, and the class drop leaves it out.",
+        "van=car,motorcycle=car,bus=truck",
+    )
+    decimal: Literal["point", "comma"] | None = flag(
+        None, "MARK", "A table's decimal mark: point or comma.", "found from the data"
+    )
+    encoding: Annotated[_Text, AfterValidator(text_encoding)] | None = flag(
+        None, "NAME", "Code page of the text, such as cp1251 or gbk.", "Unicode, else cp1252"
+    )
 
 
 class DetectorSettings(DetectorOptions):
     """What the settings of every study of detector data start from."""
 
-    dataset: InputPath
+    dataset: DatasetPath
 
     @classmethod
     def from_settings(cls, settings: Settings) -> Self:

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from traffic2d.arrays import Bools, Floats
-from traffic2d.detectors.clock import DAY, Moment, parse_moment
+from traffic2d.clock import DAY, Scale, parse_moment, weekday_named
 from traffic2d.detectors.data import DetectorData
 from traffic2d.errors import InputError
 from traffic2d.units import to_si
 
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _WEEKDAY_OF_1970 = 3
 _SLACK = 1e-3
 
@@ -45,39 +44,38 @@ def _extent(data: DetectorData) -> str:
 
 def _in_range(data: DetectorData, t_range: Sequence[str]) -> tuple[Bools, Floats]:
     """Which intervals are in the range, and the day that each belongs to."""
-    first, last = (_moment(text, data) for text in t_range)
-    start = data.start + _SLACK
-    if first.clock == last.clock == "clock" and data.clock != "seconds":
-        length = (last.seconds - first.seconds) % DAY or DAY
-        return (start - first.seconds) % DAY < length, (start - first.seconds) // DAY
-    if first.clock == "date" and last.clock == "clock":
-        last = Moment(first.seconds + ((last.seconds - first.seconds) % DAY or DAY), "date")
-    if not first.seconds < last.seconds or (first.clock, last.clock) == ("clock", "date"):
+    (first, first_scale), (last, last_scale) = (_moment(text, data) for text in t_range)
+    start, length = data.start + _SLACK, (last - first) % DAY or DAY
+    if first_scale == last_scale == "clock" and data.clock != "seconds":
+        return (start - first) % DAY < length, (start - first) // DAY
+    if (first_scale, last_scale) == ("date", "clock"):
+        last = first + length
+    if not first < last or (first_scale, last_scale) == ("clock", "date"):
         raise InputError(f"t_range: {t_range[0]} must be before {t_range[1]}, and written alike")
-    return (start >= first.seconds) & (start < last.seconds), start // DAY
+    return (start >= first) & (start < last), start // DAY
 
 
-def _moment(text: str, data: DetectorData) -> Moment:
+def _moment(text: str, data: DetectorData) -> tuple[float, Scale]:
     if moment := parse_moment(text):
-        if moment.clock == "date" and data.clock != "date":
+        if moment.scale == "date" and data.clock != "date":
             raise InputError(f"{data.report.name}: has no dates for --t-range; {_extent(data)}")
-        return moment
+        return moment.seconds, moment.scale
     try:
         seconds = to_si(text, "time")
     except ValueError:
         raise InputError(
             f"t_range: '{text}' is not a time; write it like 05:30, 2024-10-07 05:30 or 90 min"
         ) from None
-    return Moment(seconds + (0 if data.clock == "seconds" else data.start[0]), "seconds")
+    return seconds + (0 if data.clock == "seconds" else data.start[0]), "seconds"
 
 
 def _on_days(day: Floats, text: str) -> Bools:
     """Which of the days since 1970 are meant by a date, a weekday, or a range of either."""
     ends = [end.strip().lower() for end in text.split("..", 1)]
-    weekdays = [n for end in ends for n, name in enumerate(_WEEKDAYS) if end in (name, name[:3])]
+    weekdays = [n for n in map(weekday_named, ends) if n is not None]
     if len(weekdays) == len(ends):
         return (day + _WEEKDAY_OF_1970 - weekdays[0]) % 7 <= (weekdays[-1] - weekdays[0]) % 7
-    dates = [m.seconds // DAY for end in ends if (m := parse_moment(end)) and m.clock == "date"]
+    dates = [m.seconds // DAY for end in ends if (m := parse_moment(end)) and m.scale == "date"]
     if len(dates) < len(ends):
         raise InputError(
             f"days: '{text}' is not a day; write it like 2024-10-07, 2024-10-07..2024-10-11, "

@@ -9,24 +9,25 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
-from traffic2d.detectors.clock import show_duration
+from traffic2d.clock import show_duration
 from traffic2d.detectors.data import DetectorData
+from traffic2d.detectors.demand.placing import Request
 from traffic2d.detectors.direction import SURE, rising_score
-from traffic2d.detectors.formats import READERS, sumo
+from traffic2d.detectors.formats import readers, sumo
 from traffic2d.detectors.formats.raw import RawDetectors
+from traffic2d.detectors.formats.roles import roles_of
 from traffic2d.detectors.grid import on_grid
 from traffic2d.detectors.labels import spelled_alike, with_classes
 from traffic2d.detectors.options import ROLES, DetectorOptions, DetectorSettings
 from traffic2d.detectors.periods import select_period
 from traffic2d.detectors.stations import choose_stations
 from traffic2d.errors import InputError
-from traffic2d.recordings.files.decoding import EncodedDataset
-from traffic2d.recordings.files.layouts import layouts, why_no_table
-from traffic2d.recordings.files.sources import Dataset, Source
-from traffic2d.recordings.files.table import Table
-from traffic2d.recordings.options import as_pairs
-from traffic2d.recordings.report import Report, listing, plural
-from traffic2d.settings import Settings
+from traffic2d.settings import Settings, as_pairs
+from traffic2d.tables.decoding import EncodedDataset
+from traffic2d.tables.layouts import layouts, why_no_table
+from traffic2d.tables.report import Report, listing, plural
+from traffic2d.tables.sources import Dataset, Source
+from traffic2d.tables.table import Table
 
 Given = TypeVar("Given", bound=Settings)
 Wanted = TypeVar("Wanted", bound=DetectorSettings)
@@ -43,9 +44,11 @@ def read_detectors(
     The format is found from the content, and all files of it are read together. No station is
     judged: see `leave_out_faulty`. With `ends_only`, the direction of travel is found from the
     two end stations alone. Raises InputError.
+
+    `options` choose a part of the data, and say what the file does not. The data comes in SI.
     """
     options, report = options or DetectorOptions(), Report(str(path))
-    raw = _read_rows(Path(path), options, report)
+    raw = read_rows(Path(path), options, report)
     stations = choose_stations(raw, options, report)
     stated = raw.rows["direction"][0] if "direction" in raw.rows.columns else None
     data = with_classes(on_grid(raw, stations, options, report), options.class_map or {})
@@ -84,29 +87,43 @@ def for_dataset(settings: Given, for_detectors: type[Wanted]) -> Given | Wanted:
     return for_detectors.from_settings(settings)
 
 
-def _tables(sources: list[Source], options: DetectorOptions) -> Iterator[tuple[str, Table]]:
+def _tables(
+    sources: list[Source], options: DetectorOptions, request: Request | None = None
+) -> Iterator[tuple[str, Table]]:
     """The format and the table of each file that has detector data."""
     for source in sources:
         matches = (
             (format, table)
             for table in chain(sumo.xml_tables(source), layouts(source))
-            for format, reader in READERS.items()
+            for format, reader in readers(request).items()
             if reader.recognises(table, options)
         )
         yield from islice(matches, 1)
 
 
-def _read_rows(path: Path, options: DetectorOptions, report: Report) -> RawDetectors:
+def read_rows(
+    path: Path, options: DetectorOptions, report: Report, request: Request | None = None
+) -> RawDetectors:
+    """The rows of all files in `path`. A scenario that wants them says so with its `request`."""
     with EncodedDataset(path, options.encoding) as dataset:
-        found = list(_tables(dataset.sources, options))
+        found = list(_tables(dataset.sources, options, request))
         if not found:
-            raise InputError(_why_nothing(dataset))
-        format = found[0][0]
-        reader = READERS[format]
+            raise InputError(_why_nothing(dataset, request))
+        format, first = found[0]
+        if request and format == "table" and len(found) > 1:
+            roles = roles_of(first, options, request.classes)
+            if not (
+                roles.is_measured or "station" in roles.columns
+            ):  # nothing would tell them apart
+                report.warn(
+                    f"only {first.source.name} was read, and not {found[1][1].source.name}."
+                )
+                del found[1:]
+        reader = readers(request)[format]
         for other, table in found:
             if other != format:
                 raise InputError(
-                    f"{table.source.name}: is {READERS[other].TITLE}, and {found[0][1].source.name}"
+                    f"{table.source.name}: is {readers()[other].TITLE}, and {first.source.name}"
                     f" is {reader.TITLE}; give one file, or a folder of one kind"
                 )
         for key in _FOR_TABLES if format != "table" else ():
@@ -122,7 +139,8 @@ def _read_rows(path: Path, options: DetectorOptions, report: Report) -> RawDetec
         rows = rows.drop_nulls(["station", "time"])
     if rows.is_empty():
         raise InputError(f"{path}: no row has a station and a time; check the export")
-    named = {"station", "class"} & set(rows.columns)
+    # A scenario may have classes that differ in letter case alone.
+    named = ({"station"} if request else {"station", "class"}) & set(rows.columns)
     rows = rows.with_columns(spelled_alike(rows[column], report) for column in sorted(named))
     files = f"{plural(len(found), 'file')} in " if len(found) > 1 else ""
     report.lines.insert(
@@ -132,12 +150,14 @@ def _read_rows(path: Path, options: DetectorOptions, report: Report) -> RawDetec
     return replace(parts[0], rows=rows)
 
 
-def _why_nothing(dataset: Dataset) -> str:
+def _why_nothing(dataset: Dataset, request: Request | None) -> str:
     if not dataset.sources:
         return f"{dataset.path}: holds no files; check the path or the download"
     source = max(dataset.sources, key=lambda source: source.size)
+    values = request.series[0] if request and request.series else "count, or one for each class"
     return f"{source.name}: " + (
         why_no_table(source)
+        or (f"needs a header with the columns start, end and {values}" if request else None)
         or "is not detector data; it needs the columns station, x, time, count and speed, or "
         "their names as in --columns station=NAME,x=NAME,time=NAME,count=NAME,speed=NAME"
     )

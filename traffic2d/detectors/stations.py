@@ -1,4 +1,4 @@
-"""The stations that the rows belong to, and those of them that the user asks for."""
+"""The stations of the data: which are asked for, their lanes, and whether they are enough."""
 
 import math
 import re
@@ -9,12 +9,13 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from traffic2d.detectors.data import Station
-from traffic2d.detectors.formats.columns import labels
+from traffic2d.detectors.data import DetectorData, Station
 from traffic2d.detectors.formats.raw import RawDetectors
 from traffic2d.detectors.options import DetectorOptions
 from traffic2d.errors import InputError, suggest
-from traffic2d.recordings.report import Report, listing, plural, quoted
+from traffic2d.model.defaults import LANE_CAPACITY
+from traffic2d.tables.cells import labels
+from traffic2d.tables.report import Report, listing, plural, quoted
 from traffic2d.units import to_si, unit_size
 
 _SAME_PLACE = 0.5
@@ -24,7 +25,7 @@ _MOST_LANES = 100
 
 def choose_stations(raw: RawDetectors, options: DetectorOptions, report: Report) -> list[Station]:
     """The stations to use, by rising position. Leaves only their rows in `raw`."""
-    raw.rows = _one_site(raw.rows, options.site, report)
+    raw.rows = one_site(raw.rows, options.site, report)
     stations = _listed(raw.rows, report)
     names = [station.name for station in stations]
     for key in ("positions", "exclude", "keep"):
@@ -67,7 +68,7 @@ def check_names(asked: Iterable[str], names: list[str], key: str, report: Report
             )
 
 
-def _one_site(rows: pl.DataFrame, asked: str | None, report: Report) -> pl.DataFrame:
+def one_site(rows: pl.DataFrame, asked: str | None, report: Report) -> pl.DataFrame:
     if "site" not in rows.columns:
         if asked:
             raise InputError(f"{report.name}: does not name its carriageways; leave out --site")
@@ -142,3 +143,46 @@ def _within(
         f"{report.name}: no station is in --x-range {','.join(x_range)}; they lie from "
         f"{low:g} to {high:g} {unit}"
     )
+
+
+_AS_DEMAND = "It can still be the demand of a scenario: name it as counts in [[inflow]]."
+
+
+def require(data: DetectorData, command: str, stations: int, *, counts: bool = True) -> None:
+    """Refuse data that lacks positions, speeds, counts or that many stations."""
+    has_counts, has_speeds = (data.count > 0).any(), np.isfinite(data.speed).any()
+    places = len(np.unique(data.positions)) if np.isfinite(data.positions).all() else 0
+    missing = []
+    if len(data.stations) < stations or 0 < places < stations:
+        usable = plural(len(data.stations), "usable station")
+        if 0 < places < len(data.stations):
+            usable += f" at {plural(places, 'place')}"
+        missing.append(f"{stations} stations or more, and it has {usable} ({listing(data.names)})")
+    if not places and len(data.stations) > 1:
+        example = ",".join(f"{name}={n}km" for n, name in enumerate(data.names[:2]))
+        missing.append(f"positions: add a column x, or give them as in --positions {example}")
+    if not has_speeds:
+        missing.append("speeds, and it has none (--columns speed=NAME)")
+    if counts and not has_counts:
+        missing.append("counts, and it has none (--columns count=NAME)")
+    if not missing:
+        return
+    still = [_AS_DEMAND] if has_counts else []
+    if has_speeds and places > 1 and command != "kde":
+        still.append("kde can still draw what it measured.")
+    if not (has_counts and has_speeds) or len(data.stations) < stations:
+        still.append("If the download has more files, give their folder.")
+    raise InputError(
+        f"{data.report.name}: {command} needs {'; and '.join(missing)}. {' '.join(still)}"
+    )
+
+
+def count_lanes(data: DetectorData) -> dict[str, int]:
+    """By station. Where the data does not say, as many as its highest quarter of an hour needs,
+    and no fewer than the road's usual station does: a station may count too little."""
+    coarse = data.coarsened(900)
+    highest = np.nan_to_num(coarse.totals()[0]).max(axis=1) / coarse.interval
+    needed = np.ceil(highest / LANE_CAPACITY)
+    usual = math.ceil(np.median(needed[needed > 0])) if needed.any() else 1
+    pairs = zip(data.stations, needed.tolist(), strict=True)
+    return {station.name: len(station.lanes) or max(int(own), usual) for station, own in pairs}

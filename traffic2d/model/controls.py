@@ -134,6 +134,14 @@ class Controls:
         ]
         return np.array(rows, dtype=float).reshape(-1, 5).T
 
+    def vehicles_due(self, end: float, classes: int = 0) -> Floats:
+        """(sources, classes): how many come from time 0 to `end`."""
+        source, vehicle, flow, since, until = self.demand_table
+        due = np.zeros((len(self.sources), max(classes, int(vehicle.max(initial=0)) + 1)))
+        came = flow * (np.minimum(until, end) - np.minimum(since, end))
+        np.add.at(due, (source.astype(int), vehicle.astype(int)), came)
+        return due
+
     @property
     def road_changes(self) -> list[float]:
         """The times at which a closure, a limit or a ban starts or ends, in order."""

@@ -20,7 +20,11 @@ AXES: dict[str, Direction] = {"x": (1.0, 0.0), "y": (0.0, 1.0)}
 
 
 def jacobian(model: Model, density: ArrayLike, direction: Direction = AXES["x"]) -> Floats:
-    """(..., classes, classes): the derivative of the flux along `direction` by the densities."""
+    """(..., classes, classes): the derivative of the flux along `direction` by the densities.
+
+    `density` is (classes, ...) in veh/m² under `model`, and `direction` is a unit vector (x, y).
+    Speeds are in m/s.
+    """
     density = np.asarray(density, dtype=float)
     occupancy = model.occupancy(density)[..., None, None]
     free = _free_velocities(model)
@@ -54,12 +58,20 @@ def eigensystem(
 
 
 def eigenvalues(model: Model, density: ArrayLike, direction: Direction = AXES["x"]) -> np.ndarray:
-    """(..., classes): the speeds of the waves along `direction`; see `eigensystem`."""
+    """(..., classes): the speeds of the waves along `direction`; see `eigensystem`.
+
+    `density` is (classes, ...) in veh/m² under `model`, and `direction` is a unit vector (x, y).
+    Speeds are in m/s.
+    """
     return eigensystem(model, density, direction)[0]
 
 
 def eigenvectors(model: Model, density: ArrayLike, direction: Direction = AXES["x"]) -> np.ndarray:
-    """(..., classes, classes): column j belongs to eigenvalue j; see `eigensystem`."""
+    """(..., classes, classes): column j belongs to eigenvalue j; see `eigensystem`.
+
+    `density` is (classes, ...) in veh/m² under `model`, and `direction` is a unit vector (x, y).
+    Speeds are in m/s.
+    """
     return eigensystem(model, density, direction)[1]
 
 
@@ -68,6 +80,8 @@ def riemann_invariants(model: Model, density: ArrayLike) -> Floats:
 
     r is constant across a contact, and the others across a shock or a rarefaction. This holds in
     every direction, but only for classes that share one velocity.
+
+    `density` is (classes, ...) in veh/m² under `model`.
     """
     if len({(c.vx, c.vy) for c in model.classes}) > 1:
         raise InputError("the Riemann invariants are known only for classes that share a velocity")
@@ -77,7 +91,7 @@ def riemann_invariants(model: Model, density: ArrayLike) -> Floats:
 
 
 def non_hyperbolic_axes(model: Model) -> list[str]:
-    """The axes ("x", "y") along which some state between empty and jam has complex eigenvalues.
+    """The axes ("x", "y") along which `model` has complex eigenvalues at some density.
 
     If all classes move one way, the Jacobian is similar to a symmetric matrix. If two move in
     opposite directions, some mix of them close to jam has complex eigenvalues, under either law.

@@ -30,7 +30,11 @@ _BATCH = 20_000  # edges at a time, so that memory does not grow with the grid
 def exact_density(
     states: ArrayLike, velocity: tuple[float, float], x: ArrayLike, y: ArrayLike, t: float
 ) -> Floats:
-    """(classes, ...): the solution at time `t` at the points (`x`, `y`), which broadcast."""
+    """(classes, ...): the solution at time `t` at the points (`x`, `y`), which broadcast.
+
+    `states` (4, classes) has each class's occupancy in the quadrants NE, NW, SW and SE, and
+    `velocity` is their free (vx, vy) in m/s. Times are in s, and places in m.
+    """
     by_class = _checked(states, t)
     x, y = np.broadcast_arrays(np.asarray(x, dtype=float), np.asarray(y, dtype=float))
     reach = (velocity[0] * t, velocity[1] * t)
@@ -45,7 +49,11 @@ def exact_density(
 def exact_averages(
     states: ArrayLike, velocity: tuple[float, float], grid: Grid, t: float
 ) -> Floats:
-    """(classes, ny, nx): the solution's average over each cell, to about 1e-9."""
+    """(classes, ny, nx): the solution's average over each cell, to about 1e-9.
+
+    `states` (4, classes) has each class's occupancy in the quadrants NE, NW, SW and SE, and
+    `velocity` is their free (vx, vy) in m/s. The cells are those of `grid`, and `t` is in s.
+    """
     by_class = _checked(states, t)
     reach = (velocity[0] * t, velocity[1] * t)
     if abs(reach[0]) / grid.dx + abs(reach[1]) / grid.dy < _TOLERANCE:

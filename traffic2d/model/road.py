@@ -10,7 +10,7 @@ from traffic2d.arrays import Bools, Floats, Ints
 
 @dataclass(frozen=True)
 class Road:
-    """A straight strip of equally wide lanes, in metres. `origin` has the least x and y."""
+    """`length` by `width` metres of equally wide `lanes`. `origin` has the least x and y."""
 
     length: float
     width: float

@@ -1,6 +1,7 @@
 """The model: class k has density ρ_k, and ∂t ρ_k + ∇·(ρ_k u_k) = 0.
 
-Its velocity u_k is its free velocity, slowed by the occupancy r = Σ pce_k ρ_k / ρ_jam.
+Its velocity u_k is its free velocity, slowed by the occupancy r = Σ pce_k ρ_k / ρ_jam. That is a
+share of jam density, and not the share of time that a loop detector calls occupancy.
 """
 
 from dataclasses import dataclass
@@ -10,9 +11,6 @@ import numpy as np
 from traffic2d.arrays import Floats
 from traffic2d.model.pointwise import Values
 from traffic2d.model.speed_laws import SPEED_LAWS, Curve, law_named
-
-JAM_SPACING = 7.5
-"""Metres of lane that a car takes up in a jam, unless a scenario or a fit says otherwise."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +30,9 @@ class VehicleClass:
 
     `lane_shares` has at most one entry for each number of lanes. Where the road has another number,
     the nearest entry is stretched across it.
+
+    `vx` is along the road and `vy` to the left, and `pce` is the size. A class that `keeps_lane`
+    never changes lane.
     """
 
     name: str
@@ -51,6 +52,9 @@ class Model:
     `wave_speed` and `critical_speed` belong to the laws that have them, and `lane_changing` is κ in
     metres. `capacity_drop` is the share of its capacity that a bottleneck loses to a queue.
     A `relaxation_time` makes the model second order; see `second_order` for the two after it.
+
+    `speed_law` is "greenshields", "triangular" or "smulders". Speeds are in m/s, `relaxation_time`
+    in s, and `mixing_length` in m; `anticipation` is α.
     """
 
     classes: tuple[VehicleClass, ...]

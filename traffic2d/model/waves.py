@@ -46,7 +46,11 @@ class Wave:
 
 
 def half_axis_waves(states: ArrayLike, velocity: tuple[float, float]) -> dict[str, Wave]:
-    """The wave on each half-axis: "north" (x = 0, y > 0), "west", "south" and "east"."""
+    """The wave on each half-axis: "north" (x = 0, y > 0), "west", "south" and "east".
+
+    `states` (4, classes) has each class's occupancy in the quadrants NE, NW, SW and SE, and
+    `velocity` is their free (vx, vy) in m/s.
+    """
     by_class = np.asarray(states, dtype=float)
     return {
         name: _wave(by_class[low], by_class[high], velocity[axis])
@@ -55,7 +59,11 @@ def half_axis_waves(states: ArrayLike, velocity: tuple[float, float]) -> dict[st
 
 
 def case_number(states: ArrayLike, velocity: tuple[float, float]) -> int:
-    """The first of `CASE_NAMES` that fits. More than one can fit only if a wave is missing."""
+    """The first of `CASE_NAMES` that fits. More than one can fit only if a wave is missing.
+
+    `states` (4, classes) has each class's occupancy in the quadrants NE, NW, SW and SE, and
+    `velocity` is their free (vx, vy) in m/s.
+    """
     kinds = [wave.kind for wave in half_axis_waves(states, velocity).values()]
     shocks, rarefactions = kinds.count("shock"), kinds.count("rarefaction")
     return [shocks == 0, rarefactions == 0, shocks == 1, rarefactions == 1, True].index(True) + 1
@@ -70,6 +78,9 @@ def meeting_points(
     northern of those (A) and of the southern (B), a shock meets another shock or the edge of a
     rarefaction. At O a shock crosses the singular line. Waves do not meet if a component of the
     velocity is zero.
+
+    `states` (4, classes) has each class's occupancy in the quadrants NE, NW, SW and SE, and
+    `velocity` is their free (vx, vy) in m/s. Times are in s, and places in m.
     """
     if not all(velocity):
         return {}

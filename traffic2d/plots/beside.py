@@ -48,7 +48,7 @@ def _beside(results: list[Result]) -> Figure:
             outline.draw(axes, time)
             outline.set_axes(axes)
             moment = outline.display.moment(time)
-            axes.set_title(f"{short(result.path.resolve().name)} ({label}), {moment}")
+            axes.set_title(f"{short(result.folder.resolve().name)} ({label}), {moment}")
         for axes in column[: len(indices) - 1]:
             axes.set_xlabel("")
         for axes in column[len(indices) :]:

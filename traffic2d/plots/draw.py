@@ -6,13 +6,16 @@ The pictures of a command come from the module of its name in `plots.commands`, 
 
 import importlib
 import pkgutil
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
 from traffic2d.errors import InputError
 from traffic2d.plots import commands
 from traffic2d.plots.style import style
+from traffic2d.results.files import SUMMARY
 from traffic2d.results.result import Result
 
 
@@ -23,10 +26,18 @@ def draw(result: Result, folder: Path) -> list[Path]:
     module = importlib.import_module(f"{commands.__name__}.{result.command}")
     drawn = []
     with style():
-        for name, figure in module.figures(result):
+        for name, figure in _figures(module, result):
             save(figure, folder / name)
             drawn.append(folder / name)
     return drawn
+
+
+def _figures(module: Any, result: Result) -> Iterator[tuple[str, Figure]]:
+    try:
+        yield from module.figures(result)
+    except KeyError:
+        with result.reading(SUMMARY):
+            raise
 
 
 def save(figure: Figure, path: Path) -> None:

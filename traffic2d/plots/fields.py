@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from traffic2d.arrays import Floats
 from traffic2d.model.road import Grid
 from traffic2d.plots.axes import time_axis, unit_axis
-from traffic2d.plots.moments import MEASURES, chosen_frames, present_classes, spread, telling_times
+from traffic2d.plots.moments import MEASURES, chosen_frames, key_times, present_classes, spread
 from traffic2d.plots.outline import RAMP_COLOURS, Outline
 from traffic2d.plots.style import CLOSED, DENSITY_COLOURS, Panels, mark_lanes, short
 from traffic2d.results.result import Result
@@ -77,7 +77,9 @@ def draw_density(
 def mark_events(axes: Axes, outline: Outline) -> None:
     """On a diagram of place against time: the closures, and a line at each ramp."""
     for closure in outline.closures:
-        axes.fill_between((closure["start"], closure["end"]), *closure["x"], **CLOSED)
+        axes.fill_between(
+            (closure["start"], closure["end"]), closure["x"][0], closure["x"][1], **CLOSED
+        )
     for kind, places in outline.ramps.items():
         for x in places:
             axes.axhline(x, color=RAMP_COLOURS[kind], lw=0.8, ls=":")
@@ -86,7 +88,7 @@ def mark_events(axes: Axes, outline: Outline) -> None:
 def density_panels(result: Result) -> Figure:
     """Each class at several times, with one colour scale to a class."""
     grid, classes, times = result.grid, present_classes(result), result.array("t")
-    outline, indices = Outline(result), telling_times(result, 5 if len(classes) <= 3 else 3)
+    outline, indices = Outline(result), key_times(result, 5 if len(classes) <= 3 else 3)
     unit = outline.density_unit
     frames = [
         (thin(thin(frame), 1) / unit.size).astype(np.float32)

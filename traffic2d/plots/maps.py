@@ -1,8 +1,5 @@
 """Maps of a road against place and time, on detector data's own kilometres and clock."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -12,6 +9,9 @@ from traffic2d.clock import DAY, Clock
 from traffic2d.plots.axes import time_axis
 from traffic2d.plots.style import DENSITY_COLOURS, short
 from traffic2d.results.display import Display
+from traffic2d.results.summaries.common import (
+    DetectorReading,
+)
 from traffic2d.units import HOUR, KMH, unit_size
 
 QUANTITIES = {
@@ -25,9 +25,9 @@ _NAMES_SHOWN = 16
 
 
 class RoadMap:
-    """Draws on the axes of `about`, which is `detectors.summary.data_summary` of the data."""
+    """Draws on the axes of the detector data that `about` describes."""
 
-    def __init__(self, about: Mapping[str, Any], most_ticks: int = 9) -> None:
+    def __init__(self, about: DetectorReading, most_ticks: int = 9) -> None:
         self.about, self.most_ticks = about, most_ticks
         self.unit = unit_size(about["unit"], "length")
         self.stations = np.array([station["position"] for station in about["stations"]]) / self.unit

@@ -47,7 +47,7 @@ def occupied(result: Result) -> Ints:
     return found if len(found) else np.arange(1)
 
 
-def telling_times(result: Result, most: int) -> list[int]:
+def key_times(result: Result, most: int) -> list[int]:
     """Up to `most` occupied times: through the longest queue or else a closure, if there is one."""
     indices, times = occupied(result), result.array("t")
     picked: list[int] = []
@@ -63,9 +63,9 @@ def telling_times(result: Result, most: int) -> list[int]:
 
 
 def start_quarter_end(result: Result) -> list[int]:
-    """The times nearest to 0, T/4 and T, which the paper shows; in a road study, telling ones."""
+    """The times nearest to 0, T/4 and T, as in the paper; in a road study, its `key_times`."""
     if "travel_time" in result.summary:
-        return telling_times(result, 3)
+        return key_times(result, 3)
     indices = occupied(result)
     times = result.array("t")[indices]
     quarter = np.abs(times - times[0] - (times[-1] - times[0]) / 4).argmin()

@@ -1,7 +1,7 @@
 """A result's road seen from above: the lanes that exist, its closures and its ramps."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -15,6 +15,7 @@ from traffic2d.plots.axes import unit_axis
 from traffic2d.plots.style import CLOSED
 from traffic2d.results.display import Display, Unit
 from traffic2d.results.result import Result
+from traffic2d.results.summaries.simulate import ClosureSummary, SimulateSummary
 
 NO_ROAD: dict[str, Any] = {"facecolor": "0.62", "edgecolor": "none"}
 RAMP_COLOURS = {"on-ramp": "#00853e", "off-ramp": "#1f5fbf"}
@@ -28,12 +29,13 @@ class Outline:
     """Traffic drives to the right, or if `upright` up the picture."""
 
     def __init__(self, result: Result, upright: bool = False) -> None:
-        summary, self.road, self._upright = result.summary, result.road, upright
+        summary = cast(SimulateSummary, result.summary)  # other commands have none of these keys
+        self.road, self._upright = result.road, upright
         self.display, self.is_study = Display.of(summary), "travel_time" in summary
         self.closures = [c for c in summary.get("closures", ()) if c["start"] < c["end"]]
         self._sections = summary.get("sections", ())
-        self.ramps = {
-            "on-ramp": [np.mean(ramp["x"]) for ramp in summary.get("on_ramps", {}).values()],
+        self.ramps: dict[str, list[float]] = {
+            "on-ramp": [sum(ramp["x"]) / 2 for ramp in summary.get("on_ramps", {}).values()],
             "off-ramp": [ramp["x"] for ramp in summary.get("off_ramps", ())],
         }
 
@@ -62,7 +64,7 @@ class Outline:
         """The stretches on which there is no such `lane`."""
         return [section["x"] for section in self._sections if lane not in section["lanes"]]
 
-    def closed_at(self, time: float | None) -> list[dict[str, Any]]:
+    def closed_at(self, time: float | None) -> list[ClosureSummary]:
         """The closures at `time`, or with None at any time."""
         return [c for c in self.closures if time is None or c["start"] <= time <= c["end"]]
 

@@ -53,7 +53,7 @@ def _read(result: Result) -> tuple[_Rows, list[str]]:
     import polars as pl  # slow to import, and no other picture of a simulation needs it
 
     types = {"id": pl.Int64, "t": pl.Float64, "x": pl.Float64, "y": pl.Float64, "class": pl.String}
-    with result.reading(TRAJECTORIES) as path, path.open("rb") as file:
+    with result.open(TRAJECTORIES) as file:
         try:
             table = pl.read_csv(file, schema=types).drop_nulls()
         except pl.exceptions.PolarsError as error:

@@ -6,8 +6,18 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from traffic2d.errors import suggest
-from traffic2d.recordings.column_units import DEGREES, MEASURES, size_of_unit
-from traffic2d.settings import Count, LengthRange, PositiveLength, PositiveTime, Settings, TimeRange
+from traffic2d.recordings.column_units import MEASURES, size_of_unit
+from traffic2d.settings import (
+    Count,
+    LengthRange,
+    PositiveLength,
+    PositiveTime,
+    Settings,
+    TimeRange,
+    as_pairs,
+    flag,
+)
+from traffic2d.tables.headings import DEGREES
 from traffic2d.text import text_encoding
 
 Format = Literal[
@@ -29,19 +39,6 @@ def _lower(value: Any) -> Any:
 
 def _as_list(value: Any) -> Any:
     return [_lower(part) for part in value.split(",")] if isinstance(value, str) else value
-
-
-def as_pairs(value: Any) -> Any:
-    """A table from "a=b,c=d", as it is typed on the command line."""
-    if not isinstance(value, str):
-        return value
-    pairs = [[side.strip() for side in part.split("=", 1)] for part in value.split(",")]
-    if not all(len(pair) == 2 and all(pair) for pair in pairs):
-        raise ValueError(f"'{value}' is not a list of pairs; write NAME=VALUE,NAME=VALUE")
-    table = dict(pairs)
-    if len(table) < len(pairs):
-        raise ValueError(f"'{value}' gives a name twice; keep one of the two")
-    return table
 
 
 def _known_roles(columns: Mapping[str, str]) -> Mapping[str, str]:
@@ -73,30 +70,81 @@ _Names = Annotated[dict[str, _Text], BeforeValidator(as_pairs)]
 class RecordingOptions(Settings):
     """Which part of a recording to take, and what the file does not say, or says wrongly."""
 
-    x_range: LengthRange | None = None
-    t_range: TimeRange | None = None
-    lanes: Annotated[Count, Field(le=100)] | None = None
-    y_range: Annotated[LengthRange, AfterValidator(_one_road_wide)] | None = None
-    """The right and left edges, in the y that the report gives them in."""
-    site: _Text | None = None
-    period: Count | None = None
-    direction: Annotated[_Text, AfterValidator(_lower)] | None = None
-    format: Annotated[Format, BeforeValidator(_lower)] | None = None
-    columns: Annotated[_Names, AfterValidator(_known_roles)] | None = None
-    units: Annotated[_Names, AfterValidator(_known_units)] | None = None
-    class_map: _Names | None = None
-    """The class for each of the file's labels; "*" stands for the rest, and "drop" leaves out."""
-    lengths: Annotated[dict[str, PositiveLength], BeforeValidator(as_pairs)] | None = None
-    """Vehicle lengths by label, where the file gives the position of a bumper and no length."""
-    position: Literal["centre", "front", "rear"] | None = None
-    y_axis: Literal["left", "right"] | None = None
-    """The side of a driver towards +x on which the table's y grows."""
-    frame: Literal["road", "world"] | None = None
-    """Whether x is already along the road, or x and y are map coordinates."""
-    decimal: Literal["point", "comma"] | None = None
-    max_gap: PositiveTime | None = None
-    encoding: Annotated[_Text, AfterValidator(text_encoding)] | None = None
-    skip_checks: Annotated[list[Check], BeforeValidator(_as_list)] | None = None
+    x_range: LengthRange | None = flag(
+        None, "A,B", "Stretch of road to use, in m.", "where the recording covers the road"
+    )
+    t_range: TimeRange | None = flag(
+        None, "A,B", "Period to use, in s.", "while the recording covers the stretch"
+    )
+    lanes: Annotated[Count, Field(le=100)] | None = flag(
+        None, "N", "Number of lanes.", "found from the data"
+    )
+    y_range: Annotated[LengthRange, AfterValidator(_one_road_wide)] | None = flag(
+        None,
+        "A,B",
+        "Right and left road edge, in m, as the report gives them.",
+        "found from the data",
+    )
+    site: _Text | None = flag(
+        None, "NAME", "Site, run or file to take, where there are several.", "the largest"
+    )
+    period: Count | None = flag(
+        None, "N", "Recording period to take, counted from 1.", "the largest"
+    )
+    direction: Annotated[_Text, AfterValidator(_lower)] | None = flag(
+        None, "NAME", "Direction of travel: +x, -x, or north, south...", "the largest"
+    )
+    format: Annotated[Format, BeforeValidator(_lower)] | None = flag(
+        None,
+        "NAME",
+        "table, ngsim, highsim, highd, exid, interaction, tgsim, dlr, sumo or vissim.",
+        "found from the content",
+    )
+    columns: Annotated[_Names, AfterValidator(_known_roles)] | None = flag(
+        None,
+        "ROLE=NAME,...",
+        "Columns for id, t, x, y, class, length, speed, lane and site, by name or number.",
+        "the format's",
+    )
+    units: Annotated[_Names, AfterValidator(_known_units)] | None = flag(
+        None,
+        "ROLE=UNIT,...",
+        "Units of columns, as in x=ft,y=ft,t=0.04s.",
+        "the header's, or the format's",
+    )
+    class_map: _Names | None = flag(
+        None,
+        "LABEL=CLASS,...",
+        "Class of each vehicle label; * is every other label, and the class drop leaves it out.",
+        "van=car,motorcycle=car,bus=truck",
+    )
+    lengths: Annotated[dict[str, PositiveLength], BeforeValidator(as_pairs)] | None = flag(
+        None, "LABEL=M,...", "Vehicle lengths in m, to find centres.", "found from the data"
+    )
+    position: Literal["centre", "front", "rear"] | None = flag(
+        None, "POINT", "Point of a vehicle that x gives: centre, front, rear.", "the format's"
+    )
+    y_axis: Literal["left", "right"] | None = flag(
+        None, "SIDE", "Side on which y grows, facing +x: left or right.", "the format's"
+    )
+    frame: Literal["road", "world"] | None = flag(
+        None, "KIND", "road if x is along the road; world for a map.", "found from the data"
+    )
+    decimal: Literal["point", "comma"] | None = flag(
+        None, "MARK", "A table's decimal mark: point or comma.", "found from the data"
+    )
+    max_gap: PositiveTime | None = flag(
+        None, "S", "Longest gap in a track to bridge, in s.", "2 s, or 3 sample intervals"
+    )
+    encoding: Annotated[_Text, AfterValidator(text_encoding)] | None = flag(
+        None, "NAME", "Code page of the text, such as cp1251 or gbk.", "Unicode, else cp1252"
+    )
+    skip_checks: Annotated[list[Check], BeforeValidator(_as_list)] | None = flag(
+        None,
+        "NAME,...",
+        "Checks to overrule: speeds, lanes, lengths, overlap, runs, network or all.",
+        "none",
+    )
 
     def checks(self, check: Check) -> bool:
         """Whether the recording is to be held to `check`."""

@@ -10,7 +10,6 @@ from traffic2d.recordings.checks.lane_numbers import check_map_lanes
 from traffic2d.recordings.checks.overlap import without_overlap
 from traffic2d.recordings.checks.runs import runs_as_sites
 from traffic2d.recordings.checks.units import settle_units
-from traffic2d.recordings.files.decoding import EncodedDataset
 from traffic2d.recordings.formats.raw import RawRecording
 from traffic2d.recordings.formats.recognise import recognise
 from traffic2d.recordings.formats.series import read_files
@@ -18,18 +17,21 @@ from traffic2d.recordings.geometry import coverage
 from traffic2d.recordings.geometry.edges import between_edges
 from traffic2d.recordings.geometry.frame import road_frame
 from traffic2d.recordings.options import RecordingOptions
-from traffic2d.recordings.report import Report, plural, quoted
 from traffic2d.recordings.tracks import selection
 from traffic2d.recordings.tracks.classes import Classes
 from traffic2d.recordings.tracks.cleaning import build_tracks, check_on_earth, complete_rows
 from traffic2d.recordings.tracks.tracks import Tracks
 from traffic2d.recordings.trajectories import Trajectories
+from traffic2d.tables.decoding import EncodedDataset
+from traffic2d.tables.report import Report, plural, quoted
 
 
 def read_recording(path: str | Path, options: RecordingOptions | None = None) -> Trajectories:
     """The vehicles of one site, period and direction of the file, archive or folder at `path`.
 
     The format is found from the content. Raises InputError.
+
+    `options` choose a part of the data, and say what the file does not. The data comes in SI.
     """
     report = Report(str(path))
     options = options or RecordingOptions()

@@ -13,8 +13,8 @@ import numpy as np
 
 from traffic2d.arrays import Floats, Ints
 from traffic2d.errors import InputError
+from traffic2d.model.defaults import JAM_SPACING
 from traffic2d.model.road import Road
-from traffic2d.model.traffic import JAM_SPACING
 
 ROAD = Road(length=2000.0, width=11.25, lanes=3)
 DURATION = 480.0

@@ -7,35 +7,30 @@ that are ours, and no other file is ever replaced or removed. If one of ours can
 when Excel has it open, the moves are undone, and the new result waits for the next to open it.
 """
 
-import csv
+import errno
 import json
-import math
 import os
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import TracebackType
-from typing import Any, Self
+from typing import IO, Self
 
-import numpy as np
-import tomli_w
+from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
-from traffic2d import __version__
 from traffic2d.errors import InputError, RunError
-from traffic2d.results.lock import lock_folder
+from traffic2d.results.files import SUMMARY, Files
 from traffic2d.results.warning_log import warning_log
-from traffic2d.settings import FORMAT_VERSION
-from traffic2d.text import csv_cell
 
-SUMMARY = "summary.json"
 _STAGING = ".traffic2d-staging"
 _READY = ".traffic2d-ready"
 _WORK = ".traffic2d-unfinished"
 _EARLIER = ".earlier-summary"
 
 
-class ResultFolder:
+class ResultFolder(Files):
     """A context in which to write a result to `path`; `commit` makes it count.
 
     `names` are files that will be written: one that exists and is not ours is refused on entry,
@@ -83,31 +78,15 @@ class ResultFolder:
         """Where to write the file that will be `name` in the result."""
         return self.staging / name
 
-    def write_toml(self, name: str, table: Mapping[str, Any], comment: str = "") -> None:
-        head = "".join(f"# {line}\n" for line in comment.splitlines())
-        self.file(name).write_text(head + tomli_w.dumps(table), encoding="utf-8")
-
-    def write_npz(self, name: str, **arrays: Any) -> None:
-        np.savez(self.file(name), allow_pickle=False, format_version=FORMAT_VERSION, **arrays)
-
-    def write_csv(self, name: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-        """Text cells stay text in a spreadsheet; None and NaN are empty cells."""
-        with self.file(name).open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file)
-            writer.writerow(map(_cell, header))
-            writer.writerows(map(_cell, row) for row in rows)
-
-    def write_summary(self, command: str, summary: Mapping[str, Any]) -> None:
-        """Stage `summary.json`. From here on, `Result(self.staging)` can be read and drawn."""
-        head = {"format_version": FORMAT_VERSION, "traffic2d": __version__, "command": command}
-        _write_json(self.file(SUMMARY), head | dict(summary))
+    def create(self, name: str) -> IO[bytes]:
+        return self.file(name).open("wb")
 
     def commit(self, keep: Iterable[str] = ()) -> None:
         """Replace the earlier result with the staged files. Its files in `keep` stay."""
         staged = [file.name for file in self.staging.iterdir()]
         self._refuse_foreign(staged)
         summary = json.loads(self.file(SUMMARY).read_text(encoding="utf-8"))
-        _write_json(self.file(SUMMARY), summary | {"files": sorted({*staged, *keep})})
+        self.write_json(SUMMARY, summary | {"files": sorted({*staged, *keep})})
         for name in staged:
             flush(self.file(name))
         self.staging.rename(self.path / _READY)
@@ -204,24 +183,37 @@ def _in_use(error: OSError) -> str:
     return f"{file}: cannot be replaced ({error.strerror}); close any program that has it open"
 
 
-def _cell(value: Any) -> Any:
-    if isinstance(value, str):
-        return csv_cell(value)
-    if isinstance(value, float):
-        return f"{value:.10g}" if math.isfinite(value) else ""
-    return value
+_LOCK = ".traffic2d-lock"
+_NO_LOCKS = (errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP)
 
 
-def _plain(value: Any) -> Any:
-    """`value` as strict JSON can hold it: NaN is null."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def lock_folder(path: Path) -> BaseFileLock:
+    """Make the folder `path` if need be, and take its lock."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        return _acquired(path)
+    except Timeout:
+        raise InputError(
+            f"{path}: another run is writing here; wait for it, or choose another folder with --out"
+        ) from None
+    except OSError as error:
+        if error.errno == errno.ENOSPC:
+            raise
+        raise InputError(
+            f"{path}: cannot be used as a result folder ({error.strerror}); "
+            "choose another with --out"
+        ) from None
 
 
-def _write_json(path: Path, content: Mapping[str, Any]) -> None:
-    path.write_text(json.dumps(_plain(content), indent=2) + "\n", encoding="utf-8")
+def _acquired(path: Path) -> BaseFileLock:
+    lock: BaseFileLock = FileLock(path / _LOCK)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "flock not supported")
+            lock.acquire(timeout=0)
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:  # filelock falls back by itself only on ENOSYS
+            raise
+        lock = SoftFileLock(path / f"{_LOCK}-soft")
+        lock.acquire(timeout=0)
+    return lock

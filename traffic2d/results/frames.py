@@ -2,21 +2,21 @@
 
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
 
 from traffic2d.arrays import Floats
 from traffic2d.model.road import Grid
+from traffic2d.results.files import Files
 from traffic2d.settings import FORMAT_VERSION
 
 RESULT = "result.npz"
 
 
 def write_frames(
-    path: Path,
+    files: Files,
     grid: Grid,
     classes: Sequence[str],
     times: Sequence[float] | Floats,
@@ -32,7 +32,7 @@ def write_frames(
         "classes": np.array(classes, dtype=str),
     }
     shape = (len(times), len(classes), grid.ny, grid.nx)
-    with zipfile.ZipFile(path, "w") as archive:
+    with files.create(RESULT) as file, zipfile.ZipFile(file, "w") as archive:
         for name, array in (small | extra).items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 npy.write_array(member, np.asarray(array), allow_pickle=False)
@@ -43,8 +43,8 @@ def write_frames(
                 member.write(np.ascontiguousarray(frame, "<f8").reshape(shape[1:]).data.cast("B"))
 
 
-def read_frames(path: Path) -> Iterator[Floats]:
-    with zipfile.ZipFile(path) as archive, archive.open("density.npy") as member:
+def read_frames(file: IO[bytes]) -> Iterator[Floats]:
+    with zipfile.ZipFile(file) as archive, archive.open("density.npy") as member:
         npy.read_magic(member)
         shape, fortran_order, dtype = npy.read_array_header_1_0(member)
         if fortran_order or dtype.kind != "f" or len(shape) != 4:

@@ -48,3 +48,29 @@ def warning_log() -> Iterator[WarningLog]:
         kept.forget()
         if not begun:
             logger.removeHandler(kept)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Collect this thread's warnings unshown, so that a hundred cases do not each print one."""
+    log, thread = logging.getLogger("traffic2d"), threading.get_ident()
+    warnings: list[str] = []
+
+    def passes(record: logging.LogRecord) -> bool:
+        return record.thread != thread or record.levelno < logging.WARNING
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if not passes(record):
+                warnings.append(record.getMessage())
+
+    shown, collector = list(log.handlers), Collector()
+    for handler in shown:
+        handler.addFilter(passes)
+    log.addHandler(collector)
+    try:
+        yield warnings
+    finally:
+        log.removeHandler(collector)
+        for handler in shown:
+            handler.removeFilter(passes)

@@ -6,16 +6,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from traffic2d.detectors.counts.steps import Step
+from traffic2d.detectors.demand.placing import Step
 from traffic2d.errors import InputError
 from traffic2d.model import controls
 from traffic2d.model.traffic import Model
 from traffic2d.scenario import series
 from traffic2d.scenario.entries import Inflow, OnRamp
-from traffic2d.scenario.files import counts_of
 from traffic2d.scenario.initial import class_indices
 from traffic2d.scenario.layout import Layout, window
 from traffic2d.scenario.scenario import Scenario
+from traffic2d.scenario.series import counts_of
 
 Lanes = tuple[int, ...]
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from traffic2d.recordings.density.bandwidth import Bandwidth
+from traffic2d.recordings.density.settings import Bandwidth
 from traffic2d.recordings.options import RecordingOptions
 from traffic2d.scenario.class_table import FreeSpeed
 from traffic2d.scenario.tables import Name

@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 
 def load_scenario(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Read and validate a scenario. `overrides` has dotted keys, such as "inflow.0.flow"."""
+    """The scenario in the TOML file `path`. `overrides` has dotted keys, as in "inflow.0.flow"."""
     path, overrides = Path(path), dict(overrides or {})
     table = read_toml(path)
     in_file = table.pop("include", None)
@@ -39,10 +39,10 @@ def load_scenario(path: str | Path, overrides: Mapping[str, Any] | None = None) 
             _set(table, key, copy.deepcopy(value), path)
     source = f"{path} (with {', '.join(overrides)} set)" if overrides else str(path)
     scenario = Scenario.parse(table, source, path.parent)
-    doubts = tuple(bare_numbers(table))
-    for doubt in doubts:
-        log.warning("%s: %s", path, doubt)
-    return scenario.with_doubts(doubts)
+    warnings = tuple(bare_numbers(table))
+    for warning in warnings:
+        log.warning("%s: %s", path, warning)
+    return scenario.with_warnings(warnings)
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:

@@ -41,8 +41,8 @@ def load_model(path: str | Path, road: Road) -> Model:
     """The model in the file `path`, on `road`."""
     table = read_toml(Path(path))
     file = ModelFile.parse(table, str(path))
-    for doubt in bare_numbers(table):
-        log.warning("%s: %s", path, doubt)
+    for warning in bare_numbers(table):
+        log.warning("%s: %s", path, warning)
     try:
         model = file.model.build(file.classes, road)
     except InputError as error:

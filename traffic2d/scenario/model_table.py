@@ -7,9 +7,10 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from traffic2d.errors import InputError
+from traffic2d.model.defaults import JAM_SPACING, WAVE_SPEED
 from traffic2d.model.road import Road
 from traffic2d.model.speed_laws import law_named
-from traffic2d.model.traffic import JAM_SPACING, Model, VehicleClass
+from traffic2d.model.traffic import Model, VehicleClass
 from traffic2d.scenario.class_table import ClassTable
 from traffic2d.scenario.presets import Preset
 from traffic2d.scenario.tables import LaneCount
@@ -30,8 +31,6 @@ from traffic2d.settings import (
     WholeNumber,
 )
 from traffic2d.units import HOUR, KMH, split_per_lane
-
-WAVE_SPEED = 18 * KMH
 
 
 class ModelTable(Settings):

@@ -3,8 +3,10 @@
 import logging
 from dataclasses import dataclass
 
+import numpy as np
+
 from traffic2d import limits
-from traffic2d.arrays import Floats
+from traffic2d.arrays import Floats, Ints
 from traffic2d.errors import InputError
 from traffic2d.model.conditions import Conditions
 from traffic2d.model.controls import Controls
@@ -37,6 +39,22 @@ class Problem:
         """For each of `controls.sources`: "entrance", or its ramp's name, or else its key."""
         return source_names(self.scenario, self.controls)
 
+    @property
+    def detector_faces(self) -> Ints:
+        """The cell edge at which each detector counts. It has a cell before it."""
+        return np.array([max(self.grid.face_at(d.x), 1) for d in self.scenario.detector], int)
+
+    @property
+    def ramps(self) -> dict[str, list[int]]:
+        """The sources of each on-ramp by name, from upstream on: one for each set of lanes."""
+        places, names = [source.x for source in self.controls.sources], self.source_names
+        ramps: dict[str, list[int]] = {}
+        for x in sorted({x for x in places if x}):
+            name = names[places.index(x)]
+            unique = f"{name} ({len(ramps) + 1})" if name in ramps else name
+            ramps[unique] = [n for n, place in enumerate(places) if place == x]
+        return ramps
+
 
 def prepare(scenario: Scenario, source: str = "scenario") -> tuple[Problem, Floats]:
     """The problem and its initial density, apart so that the density need not be kept.
@@ -62,7 +80,7 @@ def prepare(scenario: Scenario, source: str = "scenario") -> tuple[Problem, Floa
         log.warning("%s: %s", source, warning)
     times = scenario.times_every(scenario.save_every)
     return Problem(
-        scenario, model, grid, controls, times, step, (*scenario.doubts, *warnings)
+        scenario, model, grid, controls, times, step, (*scenario.warnings, *warnings)
     ), density
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from traffic2d import limits
-from traffic2d.detectors.counts.steps import Step
+from traffic2d.detectors.demand.placing import Step
 from traffic2d.errors import InputError
 from traffic2d.model.road import Grid
 from traffic2d.recordings.options import RecordingOptions

@@ -48,16 +48,16 @@ class Scenario(Settings):
     lane_ban: tuple[entries.LaneBan, ...] = ()
     detector: tuple[entries.Detector, ...] = ()
 
-    _doubts: tuple[str, ...] = PrivateAttr(())
+    _warnings: tuple[str, ...] = PrivateAttr(())
 
     @property
-    def doubts(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[str, ...]:
         """Warnings about how the file was written, which its values in SI no longer show."""
-        return self._doubts
+        return self._warnings
 
-    def with_doubts(self, doubts: tuple[str, ...]) -> Self:
+    def with_warnings(self, warnings: tuple[str, ...]) -> Self:
         scenario = self.model_copy()
-        scenario._doubts = doubts
+        scenario._warnings = warnings
         return scenario
 
     @property

@@ -1,10 +1,13 @@
-"""Off-ramps and exits, whose share or capacity may vary in time by a `series` file."""
+"""The files that a scenario's entries name: counts, and the series of off-ramps and exits."""
 
+from pathlib import Path
+from typing import Any
+
+from traffic2d.detectors.demand.placing import Request, Step
 from traffic2d.errors import InputError
 from traffic2d.model import controls
 from traffic2d.model.traffic import Model
-from traffic2d.scenario.entries import Exit, OffRamp
-from traffic2d.scenario.files import series_of
+from traffic2d.scenario.entries import Exit, Inflow, OffRamp, Window
 from traffic2d.scenario.initial import class_indices
 from traffic2d.scenario.layout import window
 from traffic2d.scenario.scenario import Scenario
@@ -44,3 +47,39 @@ def exit_caps(entry: Exit, scenario: Scenario, warnings: list[str]) -> list[cont
         for row in rows
     )
     return [cap for cap in caps if cap.start < cap.end]
+
+
+def counts_of(entry: Inflow, path: Path, scenario: Scenario, warnings: list[str]) -> list[Step]:
+    from traffic2d.detectors.demand.read import read_counts  # polars is slow to import
+
+    request = _request(
+        entry,
+        scenario,
+        by_class=entry.vehicle is None and not entry.mix,
+        day=entry.day,
+        station=entry.station,
+        date_order=entry.date_order,
+        encoding=entry.encoding,
+    )
+    steps = read_counts(path, request)
+    warnings += [f"{path.name}: {warning}" for warning in request.warnings]
+    return steps
+
+
+def series_of(
+    entry: Window, path: Path, column: tuple[str, str], scenario: Scenario, warnings: list[str]
+) -> list[Step]:
+    """`column` is its heading, and what it measures."""
+    from traffic2d.detectors.demand.read import read_series
+
+    request = _request(entry, scenario, series=column)
+    steps = read_series(path, request)
+    warnings += [f"{path.name}: {warning}" for warning in request.warnings]
+    return steps
+
+
+def _request(entry: Window, scenario: Scenario, **more: Any) -> Request:
+    run_end = scenario.time.end
+    end = run_end if entry.end is None else min(entry.end, run_end)
+    classes, lanes = tuple(scenario.classes), scenario.road.lanes
+    return Request(entry.start, end, run_end, scenario.clock, classes, lanes, **more)

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from traffic2d.clock import Clock
+from traffic2d.model.defaults import LANE_WIDTH
 from traffic2d.model.road import Road
 from traffic2d.settings import (
     Count,
@@ -18,7 +19,6 @@ from traffic2d.settings import (
 )
 from traffic2d.solver.setup import Edge, Scheme
 
-LANE_WIDTH = 3.75
 MOST_LANES = 1000
 
 LaneCount = Annotated[Count, Field(le=MOST_LANES)]

@@ -3,11 +3,11 @@
 from traffic2d.arrays import Floats, Ints
 from traffic2d.model.pointwise import TINY
 from traffic2d.model.speed_laws import Curve
-from traffic2d.solver.formulas import formula, larger, smaller
-from traffic2d.solver.jit import helper, inlined
+from traffic2d.solver.compiler.formulas import formula, larger, smaller
+from traffic2d.solver.compiler.jit import helper, inlined
+from traffic2d.solver.compiler.packs import Pack
+from traffic2d.solver.compiler.structs import struct
 from traffic2d.solver.layout import X0, Y0, Axis, Cells
-from traffic2d.solver.packs import Pack
-from traffic2d.solver.structs import struct
 from traffic2d.solver.upwind import unless_closing, unless_negligible
 
 
@@ -22,8 +22,8 @@ class Gates:
 
 
 @formula
-def demand(curve: Curve, r: Pack, kept: Pack) -> Pack:
-    return smaller(curve.demand(r), kept * curve.capacity)
+def demand(curve: Curve, r: Pack, capacity_factor: Pack) -> Pack:
+    return smaller(curve.demand(r), capacity_factor * curve.capacity)
 
 
 @formula
@@ -51,7 +51,7 @@ def open_gates(cells: Cells, along: Axis, gates: Gates, dt: float) -> None:
             lane = lanes[row]
             r, r_next = occupancy(density, size, row, i - 1), occupancy(density, size, row, i)
             for k in range(len(size)):
-                flow = demand((along.curves, lane, k, i - 1), r, along.kept[i - 1])
+                flow = demand((along.curves, lane, k, i - 1), r, along.capacity_factor[i - 1])
                 if i < X0 + nx:
                     flow = smaller(flow, supply((along.curves, lane, k, i), r_next))
                 flux = dt / along.spacing * density[k, row, i - 1] * (flow / larger(r, TINY))

@@ -12,7 +12,7 @@ Quantity = Literal[
 
 @dataclass(frozen=True)
 class Gauge:
-    """A quantity to be read at each of `times`. Counts are sums since the start.
+    """A `quantity` to be read at each of `times`, in seconds. Counts are sums since the start.
 
     | Quantity | One reading | |
     |---|---|---|

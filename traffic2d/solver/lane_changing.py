@@ -9,11 +9,11 @@ towards those, as far as the other lane has room below its critical density.
 from traffic2d.arrays import Floats, Ints
 from traffic2d.model.drivers import preferred_move
 from traffic2d.model.pointwise import where
-from traffic2d.solver.formulas import formula, larger, smaller
-from traffic2d.solver.jit import helper
+from traffic2d.solver.compiler.formulas import formula, larger, smaller
+from traffic2d.solver.compiler.jit import helper
+from traffic2d.solver.compiler.packs import Pack, add, anywhere, load, store, zeros
+from traffic2d.solver.compiler.structs import struct
 from traffic2d.solver.layout import NEGLIGIBLE, PACK, Y0, Cells, Curves
-from traffic2d.solver.packs import Pack, add, anywhere, load, store, zeros
-from traffic2d.solver.structs import struct
 from traffic2d.solver.upwind import occupancy_of, speed, unless_negligible
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from traffic2d.arrays import Floats, Ints
-from traffic2d.solver.structs import struct
+from traffic2d.solver.compiler.structs import struct
 
 PACK = 8
 HALO = 2
@@ -103,7 +103,7 @@ class Axis:
     plain: bool  # whether all its cells, and those beyond its ends, are treated alike
     second_order: bool
     drops: bool  # whether there is a capacity drop
-    kept: Floats  # [column]: the share of its capacity that a cell can send on
+    capacity_factor: Floats  # [column]: the share of its capacity that a cell can send on
     edges: tuple[int, int]  # at the low and the high end: OPEN, WALL or PERIODIC
     crossed: Floats  # [end, class, cell along it, 2]: counts the density that came in
 

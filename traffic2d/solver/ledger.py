@@ -1,4 +1,4 @@
-"""Every running sum of a run, as named parts of one array, so that a gauge can read any of them."""
+"""A run's counters and meter rates, as named parts of one array that gauges can index."""
 
 import math
 from itertools import accumulate
@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from traffic2d.arrays import Floats, Ints
-from traffic2d.solver.jit import inlined
-from traffic2d.solver.layout import columns
-from traffic2d.solver.structs import struct
+from traffic2d.solver.compiler.jit import inlined
+from traffic2d.solver.compiler.structs import struct
+from traffic2d.solver.layout import X0, columns
 
 QUEUE, JOINED, WAITED = range(3)
 TURNED_OFF, SEEN = range(2)
@@ -18,7 +18,7 @@ LENGTH, REACH, TAIL, SURVEYED = range(4)
 
 @struct
 class Tallies:
-    """In vehicles. A band is a lane, or on a large grid some of its rows: one thread tallies it."""
+    """In vehicles. A band is the rows that one thread tallies: a lane, or a part of a wide one."""
 
     passed: Floats  # [class, band, column]: through the cell's low face
     held: Floats  # [class, band, column]: × the seconds spent in the cell
@@ -58,10 +58,12 @@ class Ledger:
             "off_ramps": (2, ramps, classes, 2),
             "survey": (4,),
             "on_road": (classes,),
+            "meters": (sources,),
         }
         sizes = [math.prod(shape) for shape in self._shapes.values()]
         self._starts = dict(zip(self._shapes, accumulate(sizes, initial=0), strict=False))
         self.sums = columns(nx, math.ceil(sum(sizes) / width)).reshape(-1)
+        self["meters"][:] = np.inf
 
     def __getitem__(self, name: str) -> Floats:
         start, shape = self._starts[name], self._shapes[name]
@@ -71,6 +73,13 @@ class Ledger:
         """Where each element of a part is in `sums`."""
         shape = self._shapes[name]
         return self._starts[name] + np.arange(math.prod(shape)).reshape(shape)
+
+    def at_faces(self, faces: Ints) -> Ints:
+        """(2, faces, classes × bands): where `sums` has the vehicles through each face, and the
+        vehicle-seconds in the cell before it."""
+        both = self.places("passed")[..., X0 + faces], self.places("held")[..., X0 + faces - 1]
+        classes, bands, _ = both[0].shape
+        return np.reshape(both, (2, classes * bands, len(faces))).swapaxes(1, 2).copy()
 
     def entered(self, area: float) -> Floats:
         """(classes,): through any edge or ramp, on cells of this `area`."""

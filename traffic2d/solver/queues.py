@@ -7,12 +7,12 @@ classes in it: that is, if waves there run backwards.
 from traffic2d.arrays import Floats
 from traffic2d.model.bottlenecks import QUEUE_MARGIN
 from traffic2d.model.pointwise import TINY, where
-from traffic2d.solver.formulas import formula, larger, smaller
-from traffic2d.solver.jit import helper
+from traffic2d.solver.compiler.formulas import formula, larger, smaller
+from traffic2d.solver.compiler.jit import helper
+from traffic2d.solver.compiler.packs import Pack, anywhere, load, store, total, zeros
+from traffic2d.solver.compiler.structs import struct
 from traffic2d.solver.layout import PACK, START, X0, Y0, Cells
 from traffic2d.solver.ledger import LENGTH, REACH, SURVEYED, TAIL
-from traffic2d.solver.packs import Pack, anywhere, load, store, total, zeros
-from traffic2d.solver.structs import struct
 
 TRACE = 2e-4
 """A trace of cars inside a standing truck is slow, but it is no queue."""
@@ -48,8 +48,8 @@ def is_queue(backward: Pack) -> Pack:
 
 
 @helper
-def find_queues(cells: Cells, queues: Queues, kept: Floats) -> None:
-    """Set `busy` and `queued`, and take the capacity drop off `kept` wherever a queue stands."""
+def find_queues(cells: Cells, queues: Queues, capacity_factor: Floats) -> None:
+    """Set `busy` and `queued`, and lower `capacity_factor` by the drop wherever a queue stands."""
     density, nx, ny, size, lanes = cells.density, cells.nx, cells.ny, cells.size, cells.lane
     mean, queued = queues.mean, queues.queued
     found = zeros()
@@ -66,7 +66,7 @@ def find_queues(cells: Cells, queues: Queues, kept: Floats) -> None:
             store(queues.busy, (k, i), smaller(r / larger(critical, TINY), 1.0))
             backward = backward + backwardness(size[k] * load(mean, (k, i)), r, critical)
         store(queued, (i,), is_queue(backward))
-        store(kept, (i,), 1.0)
+        store(capacity_factor, (i,), 1.0)
         found = found + is_queue(backward)
     if not (queues.shortest and anywhere(found)):
         return
@@ -75,8 +75,8 @@ def find_queues(cells: Cells, queues: Queues, kept: Floats) -> None:
     for i in range(X0, X0 + nx):
         length = (length + 1.0) * queued[i]
         broken_to = larger(broken_to, queues.zone_end[i] * (length >= queues.shortest))
-        kept[i] = 1.0 - queues.drop[i] * (i <= broken_to)
-    kept[X0 - 1] = kept[X0 + nx - 1] if queues.drop[X0 - 1] > 0 else 1.0
+        capacity_factor[i] = 1.0 - queues.drop[i] * (i <= broken_to)
+    capacity_factor[X0 - 1] = capacity_factor[X0 + nx - 1] if queues.drop[X0 - 1] > 0 else 1.0
 
 
 @helper

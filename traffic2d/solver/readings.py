@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from traffic2d.arrays import Floats, Ints
+from traffic2d.errors import InputError
 from traffic2d.model.road import Grid
+from traffic2d.solver.compiler.jit import helper
+from traffic2d.solver.compiler.structs import struct
 from traffic2d.solver.gauge import Gauge
-from traffic2d.solver.jit import helper
 from traffic2d.solver.layout import X0
 from traffic2d.solver.ledger import JOINED, QUEUE, SURVEYED, TURNED_OFF, WAITED, Ledger
-from traffic2d.solver.structs import struct
 
 
 @struct
@@ -87,6 +88,11 @@ def _terms(
         place = np.repeat(np.arange(len(widths)), widths)
         shift = np.asarray(gauge.places, dtype=int) - (np.cumsum(widths) - widths)
         column = X0 + shift[place] + np.arange(len(place))
+        last = grid.nx - (gauge.quantity != "passed")
+        if len(column) and not X0 <= column.min() <= column.max() <= X0 + last:
+            raise InputError(
+                f"a gauge of {gauge.quantity} is off the road; keep it from 0 to {last}"
+            )
         part = ledger.places("held" if gauge.quantity == "held" else "passed")
         take = part[:, :, column]
         if gauge.quantity == "metres":

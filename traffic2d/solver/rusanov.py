@@ -3,10 +3,10 @@
 from traffic2d.arrays import Floats
 from traffic2d.model.pointwise import where
 from traffic2d.model.speed_laws import Curve
-from traffic2d.solver.formulas import formula, larger
-from traffic2d.solver.jit import helper
+from traffic2d.solver.compiler.formulas import formula, larger
+from traffic2d.solver.compiler.jit import helper
+from traffic2d.solver.compiler.packs import Pack, load, store
 from traffic2d.solver.layout import FLUX, NEGLIGIBLE, PACK, Axis, Cells, Line
-from traffic2d.solver.packs import Pack, load, store
 from traffic2d.solver.upwind import occupancy_of
 
 

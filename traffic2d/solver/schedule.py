@@ -1,17 +1,20 @@
 """When the solver stops, and how it steps from stop to stop."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from traffic2d.arrays import Floats, Ints
 from traffic2d.model.conditions import Conditions
+from traffic2d.solver.compiler.structs import struct
 from traffic2d.solver.setup import Scheme, count_steps, stable_step, sub_steps
-from traffic2d.solver.structs import struct
 
 ALONG, ACROSS, CHANGES_LANES = range(3)
 
+_MOST_STEPS = 1e15
+"""No run gets to a stop that is so many steps away, and counting them would overflow."""
 _WORK_PER_CALL = 2e7
 """Cell-passes, times classes, between two looks at Ctrl-C and the progress: a tenth of a second."""
 
@@ -23,8 +26,6 @@ class Legs:
     `splitting` is Strang's: it has the shares of a step that a pass takes along x and along y.
     """
 
-    steps: int  # in all legs
-    start: float
     end: Floats  # [leg]: its time
     first: Ints  # [leg + 1]: its first pass
     dt: Floats  # [leg]; 0 for a leg that only takes readings
@@ -35,12 +36,47 @@ class Legs:
     splitting: Floats  # [first, odd, even or last pass of a leg; ALONG, ACROSS or CHANGES_LANES]
 
 
+class Part(NamedTuple):
+    """The legs of `course` from `first` up to `end`, during which the road does not change."""
+
+    course: "Course"
+    first: int
+    end: int
+
+
+class Course:
+    """`Legs`, and as lists the time, the passes and the steps so far at the start of each."""
+
+    def __init__(self, legs: Legs, times: Floats, steps: Ints) -> None:
+        self.legs, self.times, self.passes = legs, times.tolist(), legs.first.tolist()
+        self.steps = [0, *np.cumsum(steps).tolist()]
+        self._work = 1 + int(legs.sub_steps.max(initial=0)) / 4
+
+    def calls(self, first: int, end: int, values: int) -> Iterator[tuple[int, int, int]]:
+        """The kernel's calls on a state of so many `values`, from the leg `first` to `end`.
+
+        Each is the leg that it begins in, its first pass, and one past its last.
+        """
+        per_call, last = max(1, int(_WORK_PER_CALL / (values * self._work))), self.passes[end]
+        for n in range(self.passes[first], last, per_call):
+            yield bisect_right(self.passes, n, first) - 1, n, min(n + per_call, last)
+
+    def time_after(self, passes: int) -> float:
+        """Exact at the end of a leg, and near enough for a progress bar within one."""
+        leg = bisect_left(self.passes, passes)
+        share = (self.passes[leg] - passes) / (self.passes[leg] - self.passes[leg - 1])
+        return self.times[leg] - share * (self.times[leg] - self.times[leg - 1])
+
+
 class Schedule:
-    """The solver stops at each of `periods` and of `readings`, and where the road changes."""
+    """The solver stops at each of `periods` and of `readings`, and where the road changes.
+
+    The legs between those stops are laid out once, so that a short advance costs next to nothing.
+    """
 
     def __init__(self, road: Conditions, scheme: Scheme, periods: Floats, readings: Floats) -> None:
         self._road, self._periods, self._readings = road, periods, readings
-        self._changes = np.array(road.controls.road_changes)
+        self.changes = road.controls.road_changes
         self._longest = stable_step(road, scheme)
         drifts = any(vehicle.vy for vehicle in road.model.classes)
         self._per_step, self._extra, passes = 1, 0, [(1.0, 0, 1)] * 4
@@ -51,20 +87,30 @@ class Schedule:
         elif drifts:  # a step's last half along x and the next step's first are one sweep
             self._extra, passes = 1, [(0.5, 1, 1), (1, 1, 1), (1, 1, 1), (0.5, 0, 0)]
         self._splitting = np.array(passes, dtype=float)
+        stops = np.unique(np.concatenate([[0.0], periods, readings, self.changes]))
+        self._whole = self.course(stops[(stops >= 0) & (stops < _MOST_STEPS * self._longest)])
 
-    def spells(self, start: float, end: float) -> Iterator[tuple[float, float]]:
-        """The parts of a time in which no closure, limit or ban starts or ends."""
-        return pairwise(np.unique([start, end, *_between(self._changes, start, end)]).tolist())
+    def parts(self, start: float, end: float) -> Iterator[Part]:
+        """The legs from `start` to `end`. One that is cut short by either is laid out anew."""
+        stops = self._whole.times
+        while start < end:
+            change = bisect_right(self.changes, start)
+            until = min(self.changes[change], end) if change < len(self.changes) else end
+            first, last = bisect_left(stops, start), bisect_right(stops, until) - 1
+            if first < last and stops[first] == start:
+                yield Part(self._whole, first, last)
+                start = stops[last]
+            else:
+                until = stops[first] if first <= last and stops[first] > start else until
+                yield Part(self.course(np.array([start, until])), 0, 1)
+                start = until
 
-    def legs(self, start: float, end: float) -> Legs:
-        inner = (_between(times, start, end) for times in (self._periods, self._readings))
-        ends = np.unique(np.concatenate([*inner, [end]]))
-        starts = np.append(start, ends[:-1])
+    def course(self, times: Floats) -> Course:
+        """The legs from each of `times` to the next."""
+        starts, ends = times[:-1], times[1:].copy()
         steps = count_steps(ends - starts, self._longest)
         dt = (ends - starts) / steps
-        return Legs(
-            int(steps.sum()),
-            float(start),
+        legs = Legs(
             ends,
             np.append(0, np.cumsum(steps * self._per_step + self._extra)),
             dt,
@@ -75,17 +121,4 @@ class Schedule:
             ),
             self._splitting,
         )
-
-
-def _between(times: Floats, start: float, end: float) -> Floats:
-    return times[times.searchsorted(start, "right") : times.searchsorted(end)]
-
-
-def calls(legs: Legs, values: int) -> Iterator[tuple[tuple[int, int, int], float]]:
-    """The kernel's calls on a state of so many `values`: the leg that each begins in, its first
-    pass and its end; and about the time that it reaches."""
-    total, times = int(legs.first[-1]), np.append(legs.start, legs.end)
-    per_call = max(1, int(_WORK_PER_CALL / (values * (1 + legs.sub_steps.max() / 4))))
-    for first in range(0, total, per_call):
-        leg, end = int(legs.first.searchsorted(first, "right")) - 1, min(first + per_call, total)
-        yield (leg, first, end), float(np.interp(end, legs.first, times))
+        return Course(legs, times, steps)

@@ -1,6 +1,7 @@
 """The solver as a notebook sees it: step to a time, and look at the state and the account."""
 
-import time as clock
+import math
+from bisect import bisect_right
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,17 +10,19 @@ import numpy as np
 from traffic2d.arrays import Floats
 from traffic2d.errors import InputError, RunError, suggest
 from traffic2d.model.conditions import Conditions
-from traffic2d.model.controls import Controls
+from traffic2d.model.controls import Controls, SpeedLimit
 from traffic2d.model.road import Grid
 from traffic2d.model.traffic import Model
 from traffic2d.progress import Progress, no_progress
+from traffic2d.solver.compiler.jit import announce_compiling
+from traffic2d.solver.compiler.threads import work_together
+from traffic2d.solver.engine import Engine
 from traffic2d.solver.gauge import Gauge
-from traffic2d.solver.inertia import start_inertia
-from traffic2d.solver.jit import announce_compiling
 from traffic2d.solver.layout import HALO, NEGLIGIBLE, X0, columns, own_cells
 from traffic2d.solver.ledger import JOINED, QUEUE, TURNED_OFF, WAITED, Ledger
 from traffic2d.solver.readings import Watch
-from traffic2d.solver.schedule import Legs, Schedule, calls
+from traffic2d.solver.schedule import Part, Schedule
+from traffic2d.solver.second_order import start_second_order
 from traffic2d.solver.setup import (
     SCHEMES,
     Boundary,
@@ -27,16 +30,21 @@ from traffic2d.solver.setup import (
     check_setup,
 )
 from traffic2d.solver.shares import bands, shares
-from traffic2d.solver.steps import run_passes
+from traffic2d.solver.steps import System, run_passes
 from traffic2d.solver.system import Builder
-from traffic2d.solver.threads import work_together
 from traffic2d.solver.timetable import Timetable
 
 _NO_LIMIT = 1e30
+_MOST_SYSTEMS = 32
+"""The sets of `speed_limits` whose arrays are kept, so that going back to one costs nothing."""
 
 
-class Solver:
-    """Steps `density` (classes, ny, nx), in veh/m², on from time 0.
+class Solver(Engine):
+    """Steps `density` (classes, ny, nx), in veh/m², on from time 0, under `model` on `grid`.
+
+    `scheme` is "muscl", "upwind" or "rusanov", `boundary` says what lies beyond the edges, and
+    `threads` is the most threads to use. `controls` come from a scenario: to run one with its
+    demand and measures, use `Simulation`.
 
     `totals` holds sums since the start, in vehicles or vehicle-seconds: `entered` and `left`
     (classes) through any edge or ramp, `joined` and `waited` (sources, classes), and `turned_off`
@@ -64,7 +72,7 @@ class Solver:
     ) -> None:
         if scheme not in SCHEMES:
             raise InputError(f"scheme '{scheme}' is unknown; {suggest(scheme, SCHEMES)}")
-        self.model, self.grid, self.scheme, self.controls = model, grid, scheme, controls
+        self.model, self.grid, self.scheme, self._controls = model, grid, scheme, controls
         self._boundary, self._threads = boundary, threads
         self._tally, self._gauges = tally or bool(gauges), dict(gauges or {})
         self._timetable = Timetable(controls, len(model.classes))
@@ -83,7 +91,7 @@ class Solver:
         model, grid, controls = model or self.model, self.grid, controls or self.controls
         start, built = np.asarray(density, dtype=np.float64), Conditions(model, grid, controls)
         check_setup(built, start, self.scheme)
-        self.model, self.controls = model, controls
+        self.model, self._controls, self.speed_limits = model, controls, ()
         self.time, self.steps, self.solve_seconds, self._mid_step = 0.0, 0, 0.0, False
 
         classes, drifts = len(model.classes), [bool(vehicle.vy) for vehicle in model.classes]
@@ -93,18 +101,35 @@ class Solver:
             self._state[k][self._state[k] < NEGLIGIBLE] = 0
         self._initial = self.vehicles
 
-        self._band, self._band_lanes = bands(grid, classes, self._tally or bool(controls.off_ramps))
+        self._band, self.band_lanes = bands(grid, classes, self._tally or bool(controls.off_ramps))
         ways = len(controls.sources), len(controls.off_ramps), self._boundary.y == "open"
-        self._ledger = Ledger(classes, len(self._band_lanes), grid.nx, grid.ny, *ways)
+        self.ledger = Ledger(classes, len(self.band_lanes), grid.nx, grid.ny, *ways)
         self._shares = shares(built, self._band, self._threads)
         if not self._timetable.serves(controls, classes):
             self._timetable = Timetable(controls, classes)
         self._build(Conditions(model, grid, controls, 0.0))
-        self._inertia = start_inertia(self._road, self._state, speed)
+        self._second_order = start_second_order(self._road, self._state, speed)
         heading = self._system.along.heading
-        self._watch = Watch(self._gauges, self._ledger, grid, self._band_lanes, heading)
-        self._schedule = Schedule(built, self.scheme, self._timetable.times, self._watch.times)
-        self._run(self._schedule.legs(0.0, 0.0), no_progress)  # compiles, and reads the gauges
+        self._watch = Watch(self._gauges, self.ledger, grid, self.band_lanes, heading)
+        self._plan(built)
+        # A leg of no length compiles the kernel, and reads the gauges at time 0.
+        self._run(Part(self._schedule.course(np.zeros(2)), 0, 1), no_progress)
+
+    @property
+    def controls(self) -> Controls:
+        """New ones hold from the present time on, and need as many sources and off-ramps."""
+        return self._controls
+
+    @controls.setter
+    def controls(self, controls: Controls) -> None:
+        ways = [(len(each.sources), len(each.off_ramps)) for each in (controls, self._controls)]
+        if ways[0] != ways[1]:
+            raise InputError("controls: have other sources or off-ramps; give them to reset")
+        built = Conditions(self.model, self.grid, controls)
+        check_setup(built, np.zeros_like(self.live_density), self.scheme)
+        self._controls, self._timetable = controls, Timetable(controls, len(self.model.classes))
+        self._build(Conditions(self.model, self.grid, self._steered(), self.time))
+        self._plan(built)
 
     @property
     def density(self) -> Floats:
@@ -120,9 +145,9 @@ class Solver:
     def speed(self) -> Floats:
         """(classes, ny, nx): how fast each class drives along the road, or would drive."""
         lawful = self._road.speed(self.model.occupancy(self.live_density))
-        if self._inertia is None:
+        if self._second_order is None:
             return lawful
-        own = own_cells(self._inertia.carried, self.grid.nx) + self.model.anticipation * lawful
+        own = own_cells(self._second_order.carried, self.grid.nx) + self.model.anticipation * lawful
         return np.clip(own, 0, self._road.speed(0.0))
 
     @property
@@ -132,20 +157,20 @@ class Solver:
 
     @property
     def entered(self) -> Floats:
-        return self._ledger.entered(self.grid.cell_area)
+        return self.ledger.entered(self.grid.cell_area)
 
     @property
     def left(self) -> Floats:
-        return self._ledger.left(self.grid.cell_area)
+        return self.ledger.left(self.grid.cell_area)
 
     @property
     def queues(self) -> Floats:
         """(sources, classes): the vehicles that wait to enter."""
-        return self._ledger["sources"][QUEUE, ..., 0].copy()
+        return self.ledger["sources"][QUEUE, ..., 0].copy()
 
     @property
     def totals(self) -> dict[str, Floats]:
-        ledger, grid = self._ledger, self.grid
+        ledger, grid = self.ledger, self.grid
         totals = {
             "initial": self._initial,
             "entered": self.entered,
@@ -156,7 +181,7 @@ class Solver:
         }
         for key, count in (("passed", grid.nx + 1), ("held", grid.nx)) if self._tally else ():
             totals[key] = np.zeros((len(self._initial), grid.road.lanes, count))
-            for band, lane in enumerate(self._band_lanes):
+            for band, lane in enumerate(self.band_lanes):
                 totals[key][:, lane] += ledger[key][:, band, X0 : X0 + count]
         return totals
 
@@ -176,35 +201,9 @@ class Solver:
             return _NO_LIMIT
         return np.minimum(self._road.limit.min(axis=1)[self.grid.row_lanes], _NO_LIMIT)
 
-    def vehicle_counts(self) -> dict[str, dict[str, float]]:
-        """By class: initial + entered − left = final."""
-        keys = "initial", "entered", "left", "final"
-        rows = np.array([self._initial, self.entered, self.left, self.vehicles]).T.tolist()
-        return {
-            name: dict(zip(keys, row, strict=True))
-            for name, row in zip(self.model.names, rows, strict=True)
-        }
-
-    def advance_to(self, end: float, progress: Progress = no_progress) -> None:
-        """Step to `end` exactly, meeting on the way each reading and each change of a control."""
-        start = self.time
-        if self._mid_step:
-            raise RunError("the last advance_to did not finish; make a new Solver")
-        if not start <= end < np.inf:
-            raise InputError(f"cannot step from t = {start:g} s to {end:g} s; give a later time")
-        for begin, stop in self._schedule.spells(start, end):
-            began, self._mid_step = clock.perf_counter(), True
-            road = Conditions(self.model, self.grid, self.controls, begin)
-            if road.acting != self._road.acting:
-                self._build(road)
-            legs = self._schedule.legs(begin, stop)
-            self._run(legs, lambda time: progress((time - start) / (end - start)))
-            self.solve_seconds += clock.perf_counter() - began
-            self.time, self.steps, self._mid_step = stop, self.steps + legs.steps, False
-
     def drop_queues(self) -> None:
         """Forget the vehicles that wait to enter."""
-        self._ledger["sources"][QUEUE] = 0
+        self.ledger["sources"][QUEUE] = 0
 
     def snapshot(self) -> dict[str, Any]:
         """Everything that `restore` needs to go on bit for bit. The arrays are not copies."""
@@ -232,34 +231,68 @@ class Solver:
 
     def _arrays(self) -> dict[str, Floats]:
         carried = (
-            {"carried": own_cells(self._inertia.carried, self.grid.nx)} if self._inertia else {}
+            {"carried": own_cells(self._second_order.carried, self.grid.nx)}
+            if self._second_order
+            else {}
         )
         return carried | {
             "state": self.live_density,
             "initial": self._initial,
-            "ledger": self._ledger.sums,
+            "ledger": self.ledger.sums,
             "log": self._watch.readings.log,
         }
 
+    def _plan(self, built: Conditions) -> None:
+        self._schedule = Schedule(built, self.scheme, self._timetable.times, self._watch.times)
+        self._changes_made, self._limits_set = -1, self.speed_limits
+        self._systems: dict[tuple[SpeedLimit, ...], tuple[Conditions, System]] = {}
+
     def _build(self, road: Conditions) -> None:
-        builder = Builder(road, self.scheme, self._boundary, self._ledger)
+        builder = Builder(road, self.scheme, self._boundary, self.ledger)
         self._road, self._system = road, builder.system(self._state, self._band, self._timetable)
 
-    def _run(self, legs: Legs, reached: Progress) -> None:
+    def _follow_controls(self) -> None:
+        """Have the arrays of the closures, bans and limits that hold from the present time on."""
+        made, limits = bisect_right(self._schedule.changes, self.time), self.speed_limits
+        if made != self._changes_made:
+            self._systems.clear()
+        elif limits is self._limits_set:
+            return
+        self._changes_made, self._limits_set = made, limits
+        if limits not in self._systems:
+            road = Conditions(self.model, self.grid, self._steered(), self.time)
+            if road.acting != self._road.acting:
+                self._build(road)
+            if len(self._systems) == _MOST_SYSTEMS:
+                del self._systems[next(iter(self._systems))]
+            self._systems[limits] = self._road, self._system
+        self._road, self._system = self._systems[limits]
+
+    def _step_to(self, end: float, reached: Progress) -> None:
+        for part in self._schedule.parts(self.time, end):
+            self._follow_controls()
+            self._run(part, reached)
+            course, first, last = part
+            self.time = course.times[last]
+            self.steps += course.steps[last] - course.steps[first]
+
+    def _run(self, part: Part, reached: Progress) -> None:
         """Call the kernel for a short while at a time; `reached` gets the time after each call."""
-        data = self._system, self._inertia, legs, self._watch.readings
-        for n, (passes, time) in enumerate(calls(legs, self._state.size), 1):
+        course, first, last = part
+        data = self._system, self._second_order, course.legs, self._watch.readings
+        for n, passes in enumerate(course.calls(first, last, self._state.size), 1):
             work_together(
-                self.threads,
+                len(self._shares),
                 lambda team, own: run_passes(*data, team, self._shares[own], *passes),  # noqa: B023
             )
-            if n % 8 == 0 or time == legs.end[-1]:
+            time = course.time_after(passes[-1])
+            if n % 8 == 0 or passes[-1] == course.passes[last]:
                 self._check_finite(time)
             reached(time)
 
     def _check_finite(self, time: float) -> None:
         state = self.live_density
-        if not np.isfinite(state.sum()):
+        if not math.isfinite(state.sum()):
             k, j, i = np.unravel_index(np.isfinite(state).argmin(), state.shape)
             raise RunError(
                 f"the density of '{self.model.names[k]}' is not finite by t = {time:g} s, at "

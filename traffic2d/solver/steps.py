@@ -2,20 +2,20 @@
 
 from traffic2d.arrays import Floats
 from traffic2d.model.drivers import choice_rate
-from traffic2d.solver.formulas import formula
+from traffic2d.solver.compiler.formulas import formula
+from traffic2d.solver.compiler.jit import helper, kernel
+from traffic2d.solver.compiler.structs import struct
+from traffic2d.solver.compiler.threads import Team, barrier
 from traffic2d.solver.gates import Gates, open_gates
-from traffic2d.solver.inertia import Inertia, carry_across, note_speeds
-from traffic2d.solver.jit import helper, kernel
 from traffic2d.solver.lane_changing import Lanes, is_calm, keep_to_shares, seek_speed
 from traffic2d.solver.layout import PACK, Axis, Cells
 from traffic2d.solver.ledger import Tallies
 from traffic2d.solver.queues import Queues, find_queues, survey
 from traffic2d.solver.readings import Readings, take_readings
 from traffic2d.solver.schedule import ACROSS, ALONG, CHANGES_LANES, Legs
-from traffic2d.solver.structs import struct
+from traffic2d.solver.second_order import SecondOrder, carry_across, note_speeds
 from traffic2d.solver.sweeps import STRIP, sweep_x, sweep_y
 from traffic2d.solver.terminals import OffRamps, Sources, admit, turn_off
-from traffic2d.solver.threads import Team, meet
 
 
 @struct
@@ -51,30 +51,35 @@ share_choosing = formula(choice_rate)
 
 @helper
 def change_lanes(
-    system: System, inertia: Inertia | None, share: Share, dt: float, sub_steps: int, rate: float
+    system: System,
+    second_order: SecondOrder | None,
+    share: Share,
+    dt: float,
+    sub_steps: int,
+    rate: float,
 ) -> None:
     cells, along, lanes, (left, right) = system.cells, system.along, system.lanes, share.columns
     if len(lanes.pairs):
-        if inertia is not None:
-            note_speeds(cells, along, inertia, left, right)
+        if second_order is not None:
+            note_speeds(cells, along, second_order, left, right)
         keep_to_shares(
             cells, along.curves, lanes, system.queues.busy, left, right, share_choosing(dt)
         )
-        if inertia is not None:
-            carry_across(cells, along, inertia, share.work, left, right)
+        if second_order is not None:
+            carry_across(cells, along, second_order, share.work, left, right)
     for i in range(left, right if sub_steps else 0, PACK):
         if not is_calm(cells, lanes, i):
-            if inertia is not None:
-                note_speeds(cells, along, inertia, i, i + PACK)
+            if second_order is not None:
+                note_speeds(cells, along, second_order, i, i + PACK)
             seek_speed(cells, along.curves, lanes, share.seen, i, sub_steps, rate)
-            if inertia is not None:
-                carry_across(cells, along, inertia, share.work, i, i + PACK)
+            if second_order is not None:
+                carry_across(cells, along, second_order, share.work, i, i + PACK)
 
 
 @helper
 def take_pass(
     system: System,
-    inertia: Inertia | None,
+    second_order: SecondOrder | None,
     team: Team,
     share: Share,
     legs: Legs,
@@ -89,24 +94,24 @@ def take_pass(
     # What the road can pass at present.
     if share.leads:
         if system.minds_queues:
-            find_queues(cells, queues, along.kept)
+            find_queues(cells, queues, along.capacity_factor)
         if len(system.exit_capacity):
             system.gates.capacity[0] = system.exit_capacity[period]
         open_gates(cells, along, system.gates, dt_x)
-    meet(team)
+    barrier(team)
 
     # The conservation law.
     for row in range(bottom, top):
-        sweep_x(cells, along, system.gates, system.tallies, inertia, work, row, dt_x)
-    meet(team)
+        sweep_x(cells, along, system.gates, system.tallies, second_order, work, row, dt_x)
+    barrier(team)
     if dt_y > 0:
-        if inertia is not None:
-            note_speeds(cells, along, inertia, left, right)
+        if second_order is not None:
+            note_speeds(cells, along, second_order, left, right)
         for i in range(left, right, STRIP):
             sweep_y(cells, system.across, work, i, i + STRIP if i + STRIP < right else right, dt_y)
-        if inertia is not None:
-            carry_across(cells, along, inertia, work, left, right)
-        meet(team)
+        if second_order is not None:
+            carry_across(cells, along, second_order, work, left, right)
+        barrier(team)
 
     # Ramps and the entrance.
     if share.leads:
@@ -117,15 +122,15 @@ def take_pass(
     # Lane changing.
     sub_steps = legs.sub_steps[leg]
     if legs.splitting[kind, CHANGES_LANES] > 0 and sub_steps + len(lanes.pairs) > 0:
-        meet(team)
-        change_lanes(system, inertia, share, dt, sub_steps, legs.rate[leg])
-        meet(team)
+        barrier(team)
+        change_lanes(system, second_order, share, dt, sub_steps, legs.rate[leg])
+        barrier(team)
 
 
 @kernel
 def run_passes(
     system: System,
-    inertia: Inertia | None,
+    second_order: SecondOrder | None,
     legs: Legs,
     readings: Readings,
     team: Team,
@@ -136,16 +141,16 @@ def run_passes(
 ) -> None:
     """Take the passes from `first` to `end`, counted through all `legs`; `first` is in `leg`.
 
-    There are two compiled kernels: numba drops each branch on `inertia` where that is None.
+    There are two compiled kernels: numba drops each branch on `second_order` where that is None.
     """
     for n in range(first, end):
         begins, is_last = legs.first[leg], n + 1 == legs.first[leg + 1]
         if legs.dt[leg] > 0:
             kind = 0 if n == begins else 3 if is_last else 2 - (n - begins) % 2
-            take_pass(system, inertia, team, share, legs, leg, kind)
+            take_pass(system, second_order, team, share, legs, leg, kind)
         if is_last:
             if share.leads and legs.readings[leg, 0] < legs.readings[leg, 1]:
-                find_queues(system.cells, system.queues, system.along.kept)
+                find_queues(system.cells, system.queues, system.along.capacity_factor)
                 survey(system.cells, system.queues, system.tallies.area, legs.end[leg])
                 take_readings(readings, legs.readings[leg, 0], legs.readings[leg, 1])
             leg += 1

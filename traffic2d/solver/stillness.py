@@ -3,9 +3,9 @@
 That holds only if an `Axis` is `plain`. What is left has an even margin, whose flux is the edge's.
 """
 
-from traffic2d.solver.jit import helper
+from traffic2d.solver.compiler.jit import helper
+from traffic2d.solver.compiler.packs import anywhere, load
 from traffic2d.solver.layout import HALO, PACK, START, X0, Y0, Cells
-from traffic2d.solver.packs import anywhere, load
 
 
 @helper

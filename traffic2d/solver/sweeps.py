@@ -1,9 +1,9 @@
 """The conservation law along x, and along y, in place: ghosts, faces, fluxes, update."""
 
 from traffic2d.arrays import Floats
+from traffic2d.solver.compiler.jit import helper, inlined
+from traffic2d.solver.compiler.packs import add, load, store
 from traffic2d.solver.gates import Gates
-from traffic2d.solver.inertia import Inertia, carry_along, relax
-from traffic2d.solver.jit import helper, inlined
 from traffic2d.solver.layout import (
     FLUX,
     HALO,
@@ -21,8 +21,8 @@ from traffic2d.solver.layout import (
     Line,
 )
 from traffic2d.solver.ledger import Tallies, count
-from traffic2d.solver.packs import add, load, store
 from traffic2d.solver.rusanov import rusanov_fluxes
+from traffic2d.solver.second_order import SecondOrder, carry_along, relax
 from traffic2d.solver.stillness import moving_columns, moving_rows
 from traffic2d.solver.upwind import flat_faces, predicted_faces, upwind_fluxes
 
@@ -42,14 +42,16 @@ def find_fluxes(cells: Cells, axis: Axis, work: Floats, line: Line) -> None:
     if axis.scheme == RUSANOV:
         rusanov_fluxes(cells, axis, work, line)
         return
-    for way in range(1 if axis.forward_room > 0 else -1, -2 if axis.forward_room < 1 else 0, -2):
+    for direction in range(
+        1 if axis.forward_room > 0 else -1, -2 if axis.forward_room < 1 else 0, -2
+    ):
         row, first, end, dj, di, slot, before, ratio = line
-        own = Line(row, first, end, dj, di, slot + 1 - way, before + 1 - way, ratio)
+        own = Line(row, first, end, dj, di, slot + 1 - direction, before + 1 - direction, ratio)
         if axis.scheme == MUSCL:
-            predicted_faces(cells, axis, work, own, way)
+            predicted_faces(cells, axis, work, own, direction)
         else:
             flat_faces(cells, work, own)
-        upwind_fluxes(cells, axis, work, own, way)
+        upwind_fluxes(cells, axis, work, own, direction)
 
 
 @helper
@@ -78,7 +80,7 @@ def sweep_x(
     axis: Axis,
     gates: Gates,
     tallies: Tallies,
-    inertia: Inertia | None,
+    second_order: SecondOrder | None,
     work: Floats,
     row: int,
     dt: float,
@@ -88,13 +90,13 @@ def sweep_x(
         ghost, inside = ghost_of(n, nx, axis.edges[0])
         for k in range(classes):
             density[k, row, X0 + ghost] = density[k, row, X0 + inside]
-            if inertia is not None:
-                inertia.carried[k, row, X0 + ghost] = inertia.carried[k, row, X0 + inside]
+            if second_order is not None:
+                second_order.carried[k, row, X0 + ghost] = second_order.carried[k, row, X0 + inside]
     first, end = moving_columns(cells, row) if axis.plain else (START, X0 + nx + 1)
     line = Line(row, first, end, 0, 1, 0, 0, dt / axis.spacing)
 
-    if inertia is not None:
-        relax(cells, axis, inertia, work, line, dt)
+    if second_order is not None:
+        relax(cells, axis, second_order, work, line, dt)
     find_fluxes(cells, axis, work, line)
     cross_ends(axis, gates, work, line, nx)
 
@@ -106,8 +108,8 @@ def sweep_x(
                 add(tallies.passed, (k, band, i), area * flux)
                 add(tallies.held, (k, band, i), area * dt * load(density, (k, row, i)))
             add(density, (k, row, i), flux - load(work, (FLUX, 0, k, i + 1)))
-    if inertia is not None:
-        carry_along(cells, axis, inertia, work, line)
+    if second_order is not None:
+        carry_along(cells, axis, second_order, work, line)
 
 
 @helper

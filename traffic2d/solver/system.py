@@ -124,7 +124,7 @@ class Builder:
             plain=is_plain and at.WALL not in edges,
             second_order=self.model.relaxation_time is not None and is_along,
             drops=bool(self.model.capacity_drop) and is_along,
-            kept=columns(self.grid.nx, fill=1.0),
+            capacity_factor=columns(self.grid.nx, fill=1.0),
             edges=(edges[0], edges[1]),
             crossed=self.ledger["crossed_x" if is_along else "crossed_y"],
         )
@@ -244,10 +244,11 @@ class Builder:
             columns=X0 + ends,
             rows=self._by_row(np.array([feeds, np.maximum(feeds, self.model.lane_changing > 0)])),
             capacity=np.array([source.capacity for source in sources], dtype=float),
+            meter=self.ledger["meters"],
             priority=np.array([s.priority if s.x else ENTRANCE for s in sources], dtype=float),
             demand=timetable.demand,
             order=np.argsort(-self.model.footprints, kind="stable"),
             preferred=self._by_row(preferred),
-            books=self.ledger["sources"],
+            counters=self.ledger["sources"],
             offer=np.zeros((grid.ny + 2 * HALO, int(np.diff(ends).max(initial=1)))),
         )

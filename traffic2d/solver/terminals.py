@@ -2,12 +2,12 @@
 
 from traffic2d.arrays import Floats, Ints
 from traffic2d.model.pointwise import TINY
-from traffic2d.solver.formulas import larger, smaller
+from traffic2d.solver.compiler.formulas import larger, smaller
+from traffic2d.solver.compiler.jit import helper
+from traffic2d.solver.compiler.structs import struct
 from traffic2d.solver.gates import demand, occupancy, supply
-from traffic2d.solver.jit import helper
 from traffic2d.solver.layout import FULL, NEGLIGIBLE, X0, Y0, Axis, Cells
 from traffic2d.solver.ledger import JOINED, QUEUE, SEEN, TURNED_OFF, WAITED, Tallies, count
-from traffic2d.solver.structs import struct
 
 ENTRANCE = -1.0
 """In place of a priority."""
@@ -22,11 +22,12 @@ class Sources:
     columns: Ints  # [source, 2]: the first, and one past the last
     rows: Floats  # [FEEDS or SHARES_WITH, source, row]: 1 or 0
     capacity: Floats  # [source]: a second
+    meter: Floats  # [source]: a second
     priority: Floats  # [source]
     demand: Floats  # [period, source, class]: a second
     order: Ints  # the classes, the largest first: it has the fewest lanes to choose from
     preferred: Floats  # [light or busy, class, row]: the shares that enter by each row, or zeros
-    books: Floats  # [QUEUE, JOINED or WAITED, source, class, 2]
+    counters: Floats  # [QUEUE, JOINED or WAITED, source, class, 2]
     offer: Floats  # scratch [row, column of the source]
 
 
@@ -34,13 +35,13 @@ class Sources:
 class OffRamps:
     faces: Ints  # [ramp]: each takes its vehicles from this column, just past its face
     shares: Floats  # [period, ramp, class]
-    books: Floats  # [TURNED_OFF or SEEN, ramp, class, 2]
+    counters: Floats  # [TURNED_OFF or SEEN, ramp, class, 2]
 
 
 @helper
 def turn_off(cells: Cells, tallies: Tallies, ramps: OffRamps, period: int) -> None:
     """Each off-ramp takes its share of what has just passed it."""
-    density, books = cells.density, ramps.books
+    density, counters = cells.density, ramps.counters
     for ramp in range(len(ramps.faces)):
         i = ramps.faces[ramp]
         for k in range(len(density)):
@@ -49,10 +50,10 @@ def turn_off(cells: Cells, tallies: Tallies, ramps: OffRamps, period: int) -> No
                 passed += tallies.passed[k, band, i]
             for row in range(Y0, Y0 + cells.ny):
                 present += tallies.area * density[k, row, i]
-            leaving = ramps.shares[period, ramp, k] * (passed - books[SEEN, ramp, k, 0])
-            leaving, books[SEEN, ramp, k, 0] = smaller(leaving, present), passed
+            leaving = ramps.shares[period, ramp, k] * (passed - counters[SEEN, ramp, k, 0])
+            leaving, counters[SEEN, ramp, k, 0] = smaller(leaving, present), passed
             if leaving > 0:
-                count(books, TURNED_OFF, ramp, k, leaving)
+                count(counters, TURNED_OFF, ramp, k, leaving)
                 for row in range(Y0, Y0 + cells.ny):
                     density[k, row, i] *= 1.0 - leaving / present
 
@@ -75,9 +76,11 @@ def merge_allowance(cells: Cells, along: Axis, sources: Sources, s: int) -> floa
         most = 0.0
         for k in range(len(size)):
             share = shared * size[k] * density[k, row, before] / larger(r, TINY)
-            wanted += share * demand((along.curves, lane, k, before), r, along.kept[before])
+            wanted += share * demand(
+                (along.curves, lane, k, before), r, along.capacity_factor[before]
+            )
             curve = along.curves, lane, k, after
-            flow = smaller(supply(curve, r_after), demand(curve, 1.0, along.kept[last]))
+            flow = smaller(supply(curve, r_after), demand(curve, 1.0, along.capacity_factor[last]))
             most = larger(most, shared * flow * (1.0 - closed[lane, k, after]))
         room += most
         open_rows += most > 0
@@ -91,13 +94,18 @@ def admit(
 ) -> None:
     """Let source `s` fill its cells from its queue, as far as their supply allows."""
     density, ny, size, lanes, closed = cells.density, cells.ny, cells.size, cells.lane, cells.closed
-    area, preferred, books, offer = sources.area, sources.preferred, sources.books, sources.offer
+    area, preferred, counters, offer = (
+        sources.area,
+        sources.preferred,
+        sources.counters,
+        sources.offer,
+    )
     first, width = sources.columns[s, 0], sources.columns[s, 1] - sources.columns[s, 0]
     waiting = vehicles = 0.0  # the queue as the occupancy of one cell, and as vehicles
     for k in range(len(size)):
-        books[QUEUE, s, k, 0] += dt * sources.demand[period, s, k]
-        waiting += size[k] * books[QUEUE, s, k, 0] / area
-        vehicles += books[QUEUE, s, k, 0]
+        counters[QUEUE, s, k, 0] += dt * sources.demand[period, s, k]
+        waiting += size[k] * counters[QUEUE, s, k, 0] / area
+        vehicles += counters[QUEUE, s, k, 0]
     if vehicles < NEGLIGIBLE:
         return
 
@@ -108,12 +116,12 @@ def admit(
             if sources.rows[FEEDS, s, row] == 0:
                 continue
             r, own = occupancy(density, size, row, i), 0.0
-            # The second time with the newcomers in, or the first cell would overfill. A ramp's
-            # share is settled at the merge's two ends, so there only a lane's capacity counts.
+            # At the entrance the supply is found twice, the second time with the new vehicles in
+            # the cell, so that it does not overfill. For a ramp, `merge_allowance` sets the limit.
             for _ in range(1 if is_ramp else 2):
                 flow = usable = 0.0
                 for k in range(len(size)):
-                    share = size[k] * books[QUEUE, s, k, 0] / (area * waiting)
+                    share = size[k] * counters[QUEUE, s, k, 0] / (area * waiting)
                     flow += share * supply(
                         (along.curves, lanes[row], k, i), 0.0 if is_ramp else r + own
                     )
@@ -124,10 +132,11 @@ def admit(
     if is_ramp:
         offered = smaller(offered, ratio * merge_allowance(cells, along, sources, s))
 
-    served = smaller(smaller(offered / waiting, dt * sources.capacity[s] / vehicles), 1.0)
+    most = dt * smaller(sources.capacity[s], sources.meter[s])
+    served = smaller(smaller(offered / waiting, most / vehicles), 1.0)
     for n in range(len(size)):
         k = sources.order[n]
-        wanting = left = served * books[QUEUE, s, k, 0] * size[k] / area
+        wanting = left = served * counters[QUEUE, s, k, 0] * size[k] / area
         usable = 0.0
         for row in range(Y0, Y0 + ny):  # first into the lanes that the class prefers
             light = preferred[0, k, row]
@@ -148,7 +157,7 @@ def admit(
                 if closed[lanes[row], k, i] == 0:
                     density[k, row, i] += share * offer[row, i - first] / size[k]
                     offer[row, i - first] *= 1.0 - share
-        joined = served * books[QUEUE, s, k, 0] - larger(left - usable, 0.0) * area / size[k]
-        books[QUEUE, s, k, 0] -= joined
-        count(books, JOINED, s, k, joined)
-        books[WAITED, s, k, 0] += dt * books[QUEUE, s, k, 0]
+        joined = served * counters[QUEUE, s, k, 0] - larger(left - usable, 0.0) * area / size[k]
+        counters[QUEUE, s, k, 0] -= joined
+        count(counters, JOINED, s, k, joined)
+        counters[WAITED, s, k, 0] += dt * counters[QUEUE, s, k, 0]

@@ -11,8 +11,9 @@ from traffic2d.arrays import Floats
 from traffic2d.model import second_order
 from traffic2d.model.pointwise import TINY, where
 from traffic2d.model.speed_laws import Curve
-from traffic2d.solver.formulas import formula, larger, smaller
-from traffic2d.solver.jit import helper, inlined
+from traffic2d.solver.compiler.formulas import formula, larger, smaller
+from traffic2d.solver.compiler.jit import helper, inlined
+from traffic2d.solver.compiler.packs import Pack, load, store, zeros
 from traffic2d.solver.layout import (
     EXCESS,
     FACE,
@@ -29,7 +30,6 @@ from traffic2d.solver.layout import (
     Cells,
     Line,
 )
-from traffic2d.solver.packs import Pack, load, store, zeros
 
 
 @formula
@@ -54,20 +54,22 @@ def half_step(curve: Curve, density: Pack, rise: Pack, r: Pack, r_rise: Pack) ->
 
 @formula
 def passing_flow(
-    giver: Curve, taker: Curve, r_giver: Pack, r_taker: Pack, r_from: Pack, r_into: Pack
+    upstream: Curve, downstream: Curve, r_up: Pack, r_down: Pack, r_from: Pack, r_into: Pack
 ) -> Pack:
     """The lesser of demand and supply, each under its own cell's law, at the face's two sides.
 
     A congested cell offers the capacity and a free one accepts it, whatever their slopes say.
     Otherwise the head of a queue at a merge sticks below capacity.
     """
-    demand = giver.demand(where(r_giver > giver.critical, giver.critical, r_from))
-    return smaller(demand, taker.supply(where(r_taker < taker.critical, taker.critical, r_into)))
+    demand = upstream.demand(where(r_up > upstream.critical, upstream.critical, r_from))
+    return smaller(
+        demand, downstream.supply(where(r_down < downstream.critical, downstream.critical, r_into))
+    )
 
 
 @formula
-def capacity(curve: Curve, kept: Pack) -> Pack:
-    return kept * curve.capacity
+def capacity(curve: Curve, capacity_factor: Pack) -> Pack:
+    return capacity_factor * curve.capacity
 
 
 @formula
@@ -106,15 +108,20 @@ def flat_faces(cells: Cells, work: Floats, line: Line) -> None:
 
 
 @helper
-def predicted_faces(cells: Cells, axis: Axis, work: Floats, line: Line, way: int) -> None:
+def predicted_faces(cells: Cells, axis: Axis, work: Floats, line: Line, direction: int) -> None:
     """Second order: slopes, and from them the faces half a step ahead (MUSCL–Hancock).
 
-    For traffic that heads `way`, R_OUT and R_IN are the occupancy on the faces that it leaves and
-    enters by. FACE is a class's density on the first, and PER_FACE turns that into its share.
+    For traffic that heads `direction`, R_OUT and R_IN are the occupancy on the faces that it leaves
+    and enters by. FACE is a class's density on the first, and PER_FACE turns that into its share.
     """
     density, size, curves, heading = cells.density, cells.size, axis.curves, axis.heading
     row, slot, lane, lead = line.row, line.slot, cells.lane[line.row], axis.lead
-    dj, di, ratio, has_excess = way * line.dj, way * line.di, way * line.ratio, axis.second_order
+    dj, di, ratio, has_excess = (
+        direction * line.dj,
+        direction * line.di,
+        direction * line.ratio,
+        axis.second_order,
+    )
     lead_step, smoothness = heading[lane, lead] * ratio, axis.smooth
     for i in range(line.first, line.end, PACK):
         r = r_behind = r_ahead = at_face = zeros()
@@ -146,36 +153,38 @@ def predicted_faces(cells: Cells, axis: Axis, work: Floats, line: Line, way: int
 
 
 @helper
-def upwind_fluxes(cells: Cells, axis: Axis, work: Floats, line: Line, way: int) -> None:
-    """The density that the classes which head `way` carry over each cell's low face."""
+def upwind_fluxes(cells: Cells, axis: Axis, work: Floats, line: Line, direction: int) -> None:
+    """The density that the classes which head `direction` carry over each cell's low face."""
     density, closed, curves, ratio = cells.density, cells.closed, axis.curves, line.ratio
-    drops, kept, has_excess = axis.drops, axis.kept, axis.second_order
+    drops, capacity_factor, has_excess = axis.drops, axis.capacity_factor, axis.second_order
     has_closures = cells.has_closures
     r_out, r_in = (R_OUT, R_IN) if axis.scheme == MUSCL else (OCCUPANCY, OCCUPANCY)
-    room_share = axis.forward_room if way > 0 else 1.0 - axis.forward_room
+    room_share = axis.forward_room if direction > 0 else 1.0 - axis.forward_room
     low, high = (line.before, line.row - line.dj, line.di), (line.slot, line.row, 0)
-    gives, giver_row, giver_back = low if way > 0 else high
-    takes, taker_row, taker_back = high if way > 0 else low
-    giver_lane, taker_lane = cells.lane[giver_row], cells.lane[taker_row]
+    up_slot, up_row, up_back = low if direction > 0 else high
+    down_slot, down_row, down_back = high if direction > 0 else low
+    up_lane, down_lane = cells.lane[up_row], cells.lane[down_row]
     for k in range(len(density)):
-        # By the givers' packs, of which most is read.
-        for g in range(line.first, line.end if way * axis.heading[giver_lane, k] > 0 else 0, PACK):
-            i, t = g + giver_back, g + giver_back - taker_back
-            giver, taker = (curves, giver_lane, k, g), (curves, taker_lane, k, t)
-            r_giver = load(work, (OCCUPANCY, gives, 0, g))
-            r_taker = load(work, (OCCUPANCY, takes, 0, t))
-            r_from, r_into = load(work, (r_out, gives, 0, g)), load(work, (r_in, takes, 0, t))
-            flow = passing_flow(giver, taker, r_giver, r_taker, r_from, r_into)
+        # The loop runs over the upstream cells, since most of the loads are from those.
+        for g in range(
+            line.first, line.end if direction * axis.heading[up_lane, k] > 0 else 0, PACK
+        ):
+            i, t = g + up_back, g + up_back - down_back
+            upstream, downstream = (curves, up_lane, k, g), (curves, down_lane, k, t)
+            r_up = load(work, (OCCUPANCY, up_slot, 0, g))
+            r_down = load(work, (OCCUPANCY, down_slot, 0, t))
+            r_from, r_into = load(work, (r_out, up_slot, 0, g)), load(work, (r_in, down_slot, 0, t))
+            flow = passing_flow(upstream, downstream, r_up, r_down, r_from, r_into)
             if drops:
-                flow = smaller(flow, capacity(giver, load(kept, (g,))))
+                flow = smaller(flow, capacity(upstream, load(capacity_factor, (g,))))
             if has_excess:
-                flow = flow + excess_flow(giver, load(work, (EXCESS, 0, k, g)), r_from, r_into)
+                flow = flow + excess_flow(upstream, load(work, (EXCESS, 0, k, g)), r_from, r_into)
 
-            share = load(work, (FACE, gives, k, g)) * load(work, (PER_FACE, gives, 0, g))
-            flux = smaller(ratio * flow, room_share * larger(FULL - r_taker, 0.0)) * share
-            flux = smaller(flux, load(density, (k, giver_row, g)))
+            share = load(work, (FACE, up_slot, k, g)) * load(work, (PER_FACE, up_slot, 0, g))
+            flux = smaller(ratio * flow, room_share * larger(FULL - r_down, 0.0)) * share
+            flux = smaller(flux, load(density, (k, up_row, g)))
             if has_closures:
                 flux = unless_closing(
-                    flux, load(closed, (taker_lane, k, t)) - load(closed, (giver_lane, k, g))
+                    flux, load(closed, (down_lane, k, t)) - load(closed, (up_lane, k, g))
                 )
-            store(work, (FLUX, line.slot % 2, k, i), way * unless_negligible(flux))
+            store(work, (FLUX, line.slot % 2, k, i), direction * unless_negligible(flux))

@@ -9,8 +9,8 @@ from dataclasses import fields
 import numpy as np
 
 from traffic2d.arrays import Floats, Ints
-from traffic2d.solver.jit import helper
-from traffic2d.solver.structs import struct
+from traffic2d.solver.compiler.jit import helper
+from traffic2d.solver.compiler.structs import struct
 
 FAR = 1e30
 """The distance to what is not there."""
@@ -101,14 +101,14 @@ def add(fleet: Fleet, vehicle: int, lane: int, x: float, column: int) -> None:
 def sort(fleet: Fleet) -> None:
     """Drop the parts that have left, and put the rest in order. Few pass one another in a step, so
     sorting by insertion takes linear time."""
-    order, kept = fleet.order, 0
+    order, capacity_factor = fleet.order, 0
     for rank in range(fleet.counters[COUNT]):
         i = order[rank]
         if fleet.parts.lane[i] != NOBODY:
-            order[rank], order[kept] = order[kept], i
-            _move_up(fleet, kept)
-            kept += 1
-    fleet.counters[COUNT] = kept
+            order[rank], order[capacity_factor] = order[capacity_factor], i
+            _move_up(fleet, capacity_factor)
+            capacity_factor += 1
+    fleet.counters[COUNT] = capacity_factor
 
 
 @helper
@@ -134,7 +134,7 @@ def rank_at(fleet: Fleet, x: float) -> int:
 
 
 @helper
-def neighbour(fleet: Fleet, rank: int, x: float, lane: int, way: int) -> tuple[int, float]:
+def neighbour(fleet: Fleet, rank: int, x: float, lane: int, direction: int) -> tuple[int, float]:
     """The first part in `lane` from `rank` on, AHEAD or BEHIND, and how far its rear is from `x`.
 
     That is NOBODY, and FAR, if there is none in sight.
@@ -143,14 +143,14 @@ def neighbour(fleet: Fleet, rank: int, x: float, lane: int, way: int) -> tuple[i
     round_the_ring = 0.0
     for _ in range(count):
         if not 0 <= rank < count:
-            rank, round_the_ring = rank - way * count, fleet.lap
+            rank, round_the_ring = rank - direction * count, fleet.lap
         i = fleet.order[rank]
-        distance = way * (x - parts.x[i]) + round_the_ring
+        distance = direction * (x - parts.x[i]) + round_the_ring
         if distance > fleet.sight:
             break
         if parts.lane[i] == lane or parts.old_lane[i] == lane:
             return i, distance
-        rank += way
+        rank += direction
     return NOBODY, FAR
 
 

@@ -9,11 +9,11 @@ No part covers more in a step than the room before it, so none drives through an
 import math
 
 from traffic2d.arrays import Floats
-from traffic2d.solver.jit import helper
+from traffic2d.solver.compiler.jit import helper
+from traffic2d.solver.compiler.structs import struct
 from traffic2d.solver.layout import X0
-from traffic2d.solver.structs import struct
 from traffic2d.vehicles.fleet import COUNT, FAR, JUST_ENTERED, JUST_TURNED, Fleet, look_past_the_end
-from traffic2d.vehicles.meters import Meters, distance_to_red
+from traffic2d.vehicles.gates import Gates, distance_to_red
 from traffic2d.vehicles.roadway import (
     CLEAR,
     LEFT,
@@ -57,7 +57,7 @@ def distance_to_wait(fleet: Fleet, road: Roadway, i: int) -> float:
 
 
 @helper
-def set_speeds(fleet: Fleet, road: Roadway, meters: Meters, law: Following, dt: float) -> None:
+def set_speeds(fleet: Fleet, road: Roadway, gates: Gates, law: Following, dt: float) -> None:
     parts, ahead, ahead_pace = fleet.parts, law.ahead, law.ahead_pace
     look_past_the_end(fleet, ahead, ahead_pace)
     # u − U decays, and takes up the share α − 1 of each change of U: exact if U changes evenly.
@@ -71,12 +71,12 @@ def set_speeds(fleet: Fleet, road: Roadway, meters: Meters, law: Following, dt: 
         free = free_speed(curve)
 
         spacing = min(ahead[lane] - x, distance_to_wait(fleet, road, i), parts.yields_at[i])
-        if len(meters.face):
-            spacing = min(spacing, length + distance_to_red(meters, lane, x + length, free))
+        if len(gates.face):
+            spacing = min(spacing, length + distance_to_red(gates, lane, x + length, free))
         r = length / spacing
         if ahead[lane] == FAR:
             r = max(r, min(road.beyond[lane], length / max(road.nx * road.dx - x, length)))
-        wanted = speed_when_broken_down(curve, r, road.kept[column])
+        wanted = speed_when_broken_down(curve, r, road.capacity_factor[column])
 
         most = min(free, (spacing - length) / dt)
         if old_lane != lane:  # what is ahead there need only not be hit before it is cleared

@@ -6,7 +6,7 @@ until there is enough for the next part.
 
 from traffic2d.arrays import Floats
 from traffic2d.model.pointwise import TINY
-from traffic2d.solver.jit import helper
+from traffic2d.solver.compiler.jit import helper
 from traffic2d.solver.layout import X0
 from traffic2d.vehicles.fleet import (
     AHEAD,
@@ -32,7 +32,7 @@ def admit(
     fleet: Fleet, road: Roadway, ends: Terminals, passed: Floats, period: int, dt: float
 ) -> None:
     """Let in whoever is due and has room. `passed` counts those who come over an open edge."""
-    books, (sources, lanes) = ends.books, ends.feeds.shape
+    counters, (sources, lanes) = ends.counters, ends.feeds.shape
     if sources == 0:
         return
     _accrue_at_start(fleet, road, ends, dt)
@@ -42,12 +42,15 @@ def admit(
         is_ramp, is_edge = ends.stretch[s, 0] != AT_START, s >= ends.first_edge
         if is_ramp:
             _accrue_at_ramp(fleet, road, ends, s, dt)
-        ends.allowance[s] = min(ends.allowance[s], 1.0) + dt * ends.capacity[s]
+        rate = ends.capacity[s]
+        if not is_edge:
+            rate = min(rate, fleet.per_vehicle * ends.meter[s])
+        ends.allowance[s] = min(ends.allowance[s], 1.0) + dt * rate
         for k in range(len(fleet.length)):
-            due = books[DUE, s, k] + dt * ends.demand[period, s, k]
-            books[DUE, s, k] = due - int(due)
-            books[WAITING, s, k] += int(due)
-            waiting += books[WAITING, s, k]
+            due = counters[DUE, s, k] + dt * ends.demand[period, s, k]
+            counters[DUE, s, k] = due - int(due)
+            counters[WAITING, s, k] += int(due)
+            waiting += counters[WAITING, s, k]
         for m in range(lanes if waiting > 0 else 0):
             lane, x = (m + turn) % lanes, FAR
             k = _next_class(fleet, road, ends, s, lane)
@@ -59,13 +62,13 @@ def admit(
                 x = _enter(fleet, road, ends, lane, k, dt)
             if x < FAR:
                 add(fleet, k, lane, x, column_at(road, x) - X0)
-                books[WAITING, s, k] -= 1
-                books[JOINED, s, k] += 1
+                counters[WAITING, s, k] -= 1
+                counters[JOINED, s, k] += 1
                 ends.allowance[s] -= 1
                 ends.next_class[s, lane] = NOBODY
                 passed[k, lane, X0] += is_edge / fleet.per_vehicle
         for k in range(len(fleet.length)):
-            books[WAITED, s, k] += dt * books[WAITING, s, k]
+            counters[WAITED, s, k] += dt * counters[WAITING, s, k]
 
 
 @helper
@@ -76,13 +79,13 @@ def _may_use(road: Roadway, ends: Terminals, s: int, lane: int, k: int) -> float
 
 @helper
 def _next_class(fleet: Fleet, road: Roadway, ends: Terminals, s: int, lane: int) -> int:
-    """It is drawn once and then kept, or the short would always take the room before the long."""
-    kept, drawn, waiting = ends.next_class[s, lane], NOBODY, 0.0
+    """It is drawn once and then kept. Otherwise cars would always get in before trucks."""
+    earlier, drawn, waiting = ends.next_class[s, lane], NOBODY, 0.0
     for k in range(len(fleet.length)):
-        own = ends.books[WAITING, s, k] * _may_use(road, ends, s, lane, k)
+        own = ends.counters[WAITING, s, k] * _may_use(road, ends, s, lane, k)
         waiting += own
-        if k == kept and own > 0:
-            return kept
+        if k == earlier and own > 0:
+            return earlier
         if uniform(fleet) * waiting < own:
             drawn = k
     ends.next_class[s, lane] = drawn
@@ -144,7 +147,7 @@ def _accrue_at_ramp(fleet: Fleet, road: Roadway, ends: Terminals, s: int, dt: fl
     spare = own_supply = own_lanes = 0.0
     for lane in range(ends.feeds.shape[1]):
         r = _traffic_at(fleet, lane, end + _SETTLING * fleet.longest)[1]
-        after = _most_supply(fleet, road, lane, end, r) * road.kept[column_at(road, end)]
+        after = _most_supply(fleet, road, lane, end, r) * road.capacity_factor[column_at(road, end)]
         own_supply += ends.feeds[s, lane] * after
         own_lanes += ends.feeds[s, lane]
         k, r = _traffic_at(fleet, lane, before)

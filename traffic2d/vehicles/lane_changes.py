@@ -7,7 +7,7 @@ lanes until its body has cleared the old one.
 
 from traffic2d.model.drivers import CHOICE_TIME
 from traffic2d.model.pointwise import TINY
-from traffic2d.solver.jit import helper
+from traffic2d.solver.compiler.jit import helper
 from traffic2d.solver.layout import X0
 from traffic2d.vehicles.fleet import (
     AHEAD,

@@ -10,8 +10,8 @@ from traffic2d.arrays import Floats
 from traffic2d.model.bottlenecks import drops
 from traffic2d.model.conditions import Conditions
 from traffic2d.model.road import Grid
+from traffic2d.solver.compiler.jit import kernel
 from traffic2d.solver.gauge import Gauge
-from traffic2d.solver.jit import kernel
 from traffic2d.solver.layout import HALO, X0, Y0, Cells, Curves, columns
 from traffic2d.solver.ledger import Ledger
 from traffic2d.solver.queues import Queues, find_queues, survey
@@ -30,7 +30,7 @@ _DROP_REACH = 300.0
 
 
 class Observer:
-    """`road` has one row of cells to a lane. `kept` is what the queues leave of its capacity."""
+    """`road` has one row of cells to a lane. `capacity_factor` is below 1 where it broke down."""
 
     def __init__(self, road: Conditions, boundary: Boundary, gauges: Mapping[str, Gauge]) -> None:
         grid, classes, controls = road.grid, len(road.model.classes), road.controls
@@ -38,7 +38,7 @@ class Observer:
         ways = len(controls.sources), len(controls.off_ramps)
         self.ledger = Ledger(classes, grid.ny, grid.nx, grid.ny, *ways)
         self.watch = Watch(gauges, self.ledger, grid, grid.row_lanes, np.ones((grid.ny, classes)))
-        self.kept = columns(grid.nx) + 1
+        self.capacity_factor = columns(grid.nx) + 1
         self._density = columns(grid.nx, classes, grid.ny + 2 * HALO)
 
     def turn_to(self, road: Conditions, timetable: Timetable) -> Curves:
@@ -62,11 +62,16 @@ class Observer:
         self._spread(fleet, road)
         first, end = (int(self.watch.times.searchsorted(time, side)) for side in ("left", "right"))
         cells, queues, area = self._system.cells, self._system.queues, float(self._grid.cell_area)
-        _look(cells, queues, self.kept, area, time, self.watch.readings, first, end)
+        _look(cells, queues, self.capacity_factor, area, time, self.watch.readings, first, end)
         if self._drops.any():
-            kept, reach = self.kept[X0 : X0 + self._grid.nx], round(_DROP_REACH / self._grid.dx)
-            behind = sliding_window_view(np.pad(kept, (reach, 0), constant_values=1), reach + 1)
-            kept[:] = np.maximum(behind.min(axis=1), 1 - self._drops)
+            capacity_factor, reach = (
+                self.capacity_factor[X0 : X0 + self._grid.nx],
+                round(_DROP_REACH / self._grid.dx),
+            )
+            behind = sliding_window_view(
+                np.pad(capacity_factor, (reach, 0), constant_values=1), reach + 1
+            )
+            capacity_factor[:] = np.maximum(behind.min(axis=1), 1 - self._drops)
 
     def _spread(self, fleet: Fleet, road: Roadway) -> None:
         self._density[...] = 0
@@ -77,13 +82,13 @@ class Observer:
 def _look(
     cells: Cells,
     queues: Queues,
-    kept: Floats,
+    capacity_factor: Floats,
     area: float,
     time: float,
     readings: Readings,
     first: int,
     end: int,
 ) -> None:
-    find_queues(cells, queues, kept)
+    find_queues(cells, queues, capacity_factor)
     survey(cells, queues, area, time)
     take_readings(readings, first, end)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from traffic2d.arrays import Floats, Ints
-from traffic2d.solver.jit import kernel
+from traffic2d.solver.compiler.jit import kernel
 from traffic2d.vehicles.fleet import Fleet, add
 
 

@@ -1,18 +1,21 @@
 """The road of one time, as a driver meets it. Tables have the density solver's columns."""
 
+from dataclasses import replace
+from itertools import pairwise
+
 import numpy as np
 
-from traffic2d.arrays import Floats
+from traffic2d.arrays import Bools, Floats
 from traffic2d.model import drivers
 from traffic2d.model.conditions import Conditions
+from traffic2d.model.controls import LaneBan
 from traffic2d.model.pointwise import TINY, larger, smaller, where
 from traffic2d.model.speed_laws import Curve
-from traffic2d.solver.formulas import formula
-from traffic2d.solver.jit import helper
+from traffic2d.solver.compiler.formulas import formula
+from traffic2d.solver.compiler.jit import helper
+from traffic2d.solver.compiler.structs import struct
 from traffic2d.solver.layout import X0, Curves, padded
 from traffic2d.solver.setup import Edge
-from traffic2d.solver.structs import struct
-from traffic2d.vehicles.dead_ends import without_dead_ends
 from traffic2d.vehicles.fleet import FAR
 
 RIGHT, LEFT = range(2)
@@ -29,7 +32,7 @@ class Roadway:
     nx: int
     dx: float
     curves: Curves
-    kept: Floats  # [column]: the share of its capacity that a broken-down road keeps
+    capacity_factor: Floats  # [column]: the share of its capacity that a broken-down road keeps
     closed: Floats  # [lane, class, column]: 1 where the class may not enter
     stop: Floats  # [lane, class, column]: the x at which the lane is next closed, or FAR
     beyond: Floats  # [lane]: the occupancy past the road's end
@@ -47,9 +50,9 @@ def speed(curve: Curve, r: float) -> float:
 
 
 @formula
-def speed_when_broken_down(curve: Curve, r: float, kept: float) -> float:
-    """The law's speed, with the flow r·u held to the share `kept` of capacity."""
-    most = where(kept < 1.0, kept * curve.capacity / larger(r, TINY), FAR)
+def speed_when_broken_down(curve: Curve, r: float, capacity_factor: float) -> float:
+    """The law's speed, with the flow r·u held to the share `capacity_factor` of capacity."""
+    most = where(capacity_factor < 1.0, capacity_factor * curve.capacity / larger(r, TINY), FAR)
     return smaller(curve.speed(r), most)
 
 
@@ -80,7 +83,12 @@ def column_at(road: Roadway, x: float) -> int:
 
 
 def build_roadway(
-    road: Conditions, edge: Edge, curves: Curves, kept: Floats, beyond: Floats, per_vehicle: int
+    road: Conditions,
+    edge: Edge,
+    curves: Curves,
+    capacity_factor: Floats,
+    beyond: Floats,
+    per_vehicle: int,
 ) -> Roadway:
     """`road` has one row of cells to a lane."""
     model, grid, width = road.model, road.grid, road.grid.road.lane_width
@@ -95,7 +103,7 @@ def build_roadway(
         nx=grid.nx,
         dx=float(grid.dx),
         curves=curves,
-        kept=kept,
+        capacity_factor=capacity_factor,
         closed=padded(as_seen.closed.astype(float)),
         stop=padded(np.minimum(_stops(road, edge), _stops(as_seen, edge))),
         beyond=beyond,
@@ -137,3 +145,22 @@ def _odds(road: Conditions) -> Floats:
     odds = np.zeros((2, 2, *road.closed.shape))
     odds[:, LEFT, :-1], odds[:, RIGHT, 1:] = leftward, 1 - leftward
     return odds
+
+
+def without_dead_ends(road: Conditions, changes_lane: Bools) -> Conditions:
+    """`road` with each class that `changes_lane` banned from its dead ends."""
+    bans, edges = [], road.grid.x_edges.tolist()
+    for k in np.flatnonzero(changes_lane).tolist():
+        is_open = ~road.closed[:, k]
+        changes = np.flatnonzero(np.diff(is_open).any(axis=0)) + 1
+        leads_on = is_open[:, -1]
+        for end, first in pairwise([road.grid.nx, *changes[::-1], 0]):
+            lanes = is_open[:, first]
+            side_by_side = np.cumsum(~lanes)  # one number for each group of open lanes
+            leads_on = lanes & np.isin(side_by_side, side_by_side[lanes & leads_on])
+            if not leads_on.any():  # a red light, at which one may as well wait in any lane
+                leads_on = lanes if lanes.any() else ~lanes
+            elif (dead := np.flatnonzero(lanes & ~leads_on) + 1).size:
+                bans.append(LaneBan((edges[first], edges[end]), tuple(dead.tolist()), (k,)))
+    controls = replace(road.controls, lane_bans=(*road.controls.lane_bans, *bans))
+    return replace(road, controls=controls) if bans else road

@@ -5,7 +5,7 @@ import math
 from traffic2d.arrays import Floats
 from traffic2d.model.bottlenecks import QUEUE_MARGIN
 from traffic2d.model.pointwise import TINY
-from traffic2d.solver.jit import helper, kernel
+from traffic2d.solver.compiler.jit import helper, kernel
 from traffic2d.solver.layout import X0, Y0
 from traffic2d.vehicles.fleet import COUNT, FAR, Fleet, look_past_the_end
 from traffic2d.vehicles.following import distance_to_stop

@@ -1,14 +1,14 @@
 """The time loop. One step of it reads from top to bottom."""
 
 from traffic2d.arrays import Floats
-from traffic2d.solver.jit import helper, kernel
+from traffic2d.solver.compiler.jit import helper, kernel
+from traffic2d.solver.compiler.structs import struct
 from traffic2d.solver.layout import X0
-from traffic2d.solver.structs import struct
 from traffic2d.vehicles.fleet import COUNT, FAR, NOBODY, Fleet, next_serial, sort
 from traffic2d.vehicles.following import Following, set_speeds
+from traffic2d.vehicles.gates import Gates, earn, pay
 from traffic2d.vehicles.joining import admit
 from traffic2d.vehicles.lane_changes import change_lanes
-from traffic2d.vehicles.meters import Meters, earn, pay
 from traffic2d.vehicles.roadway import CLEAR, Roadway
 from traffic2d.vehicles.terminals import Terminals, turns_off
 from traffic2d.vehicles.tracks import Recorder, record, steered
@@ -19,7 +19,7 @@ class System:
     fleet: Fleet
     road: Roadway
     law: Following
-    meters: Meters
+    gates: Gates
     ends: Terminals
     recorder: Recorder
     passed: Floats  # [class, lane, column]: vehicles through the cell's low face
@@ -31,10 +31,10 @@ def drive(system: System, period: int, time: float, dt: float, steps: int) -> in
     """Take `steps` from `time`, and return how many times a part was moved."""
     fleet, road, updates = system.fleet, system.road, 0
     for n in range(steps):
-        earn(system.meters, dt)
+        earn(system.gates, dt)
         admit(fleet, road, system.ends, system.passed, period, dt)
         change_lanes(fleet, road, dt)
-        set_speeds(fleet, road, system.meters, system.law, dt)
+        set_speeds(fleet, road, system.gates, system.law, dt)
         record(fleet, road, system.recorder, time + n * dt, dt)
         for rank in range(fleet.counters[COUNT]):
             _move(system, fleet.order[rank], period, dt)
@@ -59,7 +59,7 @@ def _move(system: System, i: int, period: int, dt: float) -> None:
         column += 1
         x, dt = column * road.dx, dt - seconds
         system.passed[k, lane, X0 + column] += share
-        pay(system.meters, column, lane, k)
+        pay(system.gates, column, lane, k)
         is_at_end = column == road.nx
         if (is_at_end and fleet.lap == FAR) or turns_off(fleet, system.ends, column, k, period):
             parts.lane[i] = NOBODY

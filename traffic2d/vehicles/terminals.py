@@ -1,12 +1,12 @@
-"""The books of the ways on to the road, and off it: its start, on-ramps and off-ramps."""
+"""Where vehicles join and leave: its start, on-ramps and off-ramps."""
 
 import numpy as np
 
 from traffic2d.arrays import Floats, Ints
 from traffic2d.model.conditions import Conditions
 from traffic2d.model.pointwise import TINY
-from traffic2d.solver.jit import helper
-from traffic2d.solver.structs import struct
+from traffic2d.solver.compiler.jit import helper
+from traffic2d.solver.compiler.structs import struct
 from traffic2d.solver.timetable import Timetable
 from traffic2d.vehicles.fleet import FAR, NOBODY, Fleet, uniform
 
@@ -22,20 +22,26 @@ class Terminals:
     feeds: Floats  # [source, lane]: 1 or 0
     demand: Floats  # [period, source, class]: a second
     capacity: Floats  # [source]: a second
+    meter: Floats  # [source of the scenario]: whole vehicles a second
     priority: Floats  # [source]
     first_edge: int  # the first source of the edge
     liking: Floats  # [lane, class]: its share of the class, over that of the class's favourite
-    books: Floats  # [DUE (the share of the next part), WAITING, JOINED or WAITED, source, class]
+    counters: Floats  # [DUE (the share of the next part), WAITING, JOINED or WAITED, source, class]
     next_class: Ints  # [source, lane]: of the part that is to enter there next
     allowance: Floats  # [source]: what its capacity has left
     room: Floats  # [source + 1, lane]: metres of jam that may join; the last row is the start's
     off_faces: Ints  # [off-ramp]
     off_shares: Floats  # [period, off-ramp, class]
-    off_books: Floats  # [DUE or JOINED, off-ramp, class]: the parts that it is owed, and has had
+    off_counters: Floats  # [DUE or JOINED, off-ramp, class]: the parts that it is owed, and has had
 
 
 def build_terminals(
-    road: Conditions, timetable: Timetable, edge_flow: Floats, shares: Floats, per_vehicle: int
+    road: Conditions,
+    timetable: Timetable,
+    meter: Floats,
+    edge_flow: Floats,
+    shares: Floats,
+    per_vehicle: int,
 ) -> Terminals:
     """`edge_flow` (lanes or none, classes) is in veh/s, and `shares` is (lanes, classes)."""
     grid, lanes, ramps = road.grid, road.grid.road.lanes, road.controls.off_ramps
@@ -50,23 +56,24 @@ def build_terminals(
         feeds[n], priority[n] = grid.rows_in(source.lanes), source.priority
         capacity[n] = min(per_vehicle * source.capacity, FAR)
     over_edge = np.broadcast_to(edge_flow, (len(timetable.times), edges, classes))
-    books = np.zeros((4, count, classes))
-    books[DUE] = 0.5  # so that the number let in is the nearest to the demand
+    counters = np.zeros((4, count, classes))
+    counters[DUE] = 0.5  # so that the number let in is the nearest to the demand
     return Terminals(
         stretch=stretch,
         feeds=feeds,
         demand=np.ascontiguousarray(per_vehicle * np.hstack([timetable.demand, over_edge])),
         capacity=capacity,
+        meter=meter,
         priority=priority,
         first_edge=len(sources),
         liking=np.ascontiguousarray((shares + TINY) / (shares.max(axis=0) + TINY)),
-        books=books,
+        counters=counters,
         next_class=np.full((count, lanes), NOBODY),
         allowance=np.ones(count),
         room=np.full((count + 1, lanes), FAR),
         off_faces=np.array([grid.inner_face_at(ramp.x) for ramp in ramps], dtype=np.int64),
         off_shares=timetable.shares,
-        off_books=np.zeros((JOINED + 1, len(ramps), classes)),
+        off_counters=np.zeros((JOINED + 1, len(ramps), classes)),
     )
 
 
@@ -74,12 +81,12 @@ def build_terminals(
 def turns_off(fleet: Fleet, ends: Terminals, face: int, k: int, period: int) -> bool:
     """Whether a part that passes `face` leaves. Who does is random, but the count keeps to the
     ramp's share within a part."""
-    books = ends.off_books
+    counters = ends.off_counters
     for ramp in range(len(ends.off_faces)):
         if ends.off_faces[ramp] == face and ends.off_shares[period, ramp, k] > 0:
-            books[DUE, ramp, k] += ends.off_shares[period, ramp, k]
-            if uniform(fleet) < books[DUE, ramp, k]:
-                books[DUE, ramp, k] -= 1
-                books[JOINED, ramp, k] += 1
+            counters[DUE, ramp, k] += ends.off_shares[period, ramp, k]
+            if uniform(fleet) < counters[DUE, ramp, k]:
+                counters[DUE, ramp, k] -= 1
+                counters[JOINED, ramp, k] += 1
                 return True
     return False

@@ -6,8 +6,8 @@ import numpy as np
 
 from traffic2d.arrays import Floats, Ints
 from traffic2d.model.road import Road
-from traffic2d.solver.jit import helper
-from traffic2d.solver.structs import struct
+from traffic2d.solver.compiler.jit import helper
+from traffic2d.solver.compiler.structs import struct
 from traffic2d.vehicles.fleet import COUNT, Fleet
 from traffic2d.vehicles.roadway import Roadway
 
@@ -82,12 +82,12 @@ def steered(y: float, lane: int, most: float) -> float:
 
 @helper
 def _thin(recorder: Recorder, tick: int) -> None:
-    rows, counters, kept = recorder.rows, recorder.counters, 0
+    rows, counters, capacity_factor = recorder.rows, recorder.counters, 0
     only_the_start_is_left = counters[STRIDE] > tick
     counters[STRIDE] *= 2
     for n in range(0 if only_the_start_is_left else counters[ROWS]):
         if int(rows[n, _TICK]) % counters[STRIDE] == 0:
             for field in range(rows.shape[1]):
-                rows[kept, field] = rows[n, field]
-            kept += 1
-    counters[ROWS] = kept
+                rows[capacity_factor, field] = rows[n, field]
+            capacity_factor += 1
+    counters[ROWS] = capacity_factor

@@ -5,10 +5,10 @@ import polars as pl
 import pytest
 
 from traffic2d import load_scenario, simulate
-from traffic2d.studies.corridor.report import assumptions, describe
-from traffic2d.studies.corridor.run import calibrate_corridor
-from traffic2d.studies.corridor.settings import CorridorSettings
-from traffic2d.studies.workers import Placement
+from traffic2d.parallel import Placement
+from traffic2d.results.summaries.corridor import assumptions, describe
+from traffic2d.studies.calibrate.detectors.run import calibrate_corridor
+from traffic2d.studies.calibrate.settings import CorridorSettings
 
 
 def test_the_bottleneck_is_in_its_stretch_with_its_capacity(fitted):

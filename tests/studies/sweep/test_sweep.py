@@ -5,12 +5,14 @@ import pytest
 
 import traffic2d
 from traffic2d.errors import InputError
+from traffic2d.parallel import Placement, digest, open_workers
 from traffic2d.plots.commands.sweep import figures
 from traffic2d.plots.draw import draw
 from traffic2d.scenario.load import load_scenario
-from traffic2d.studies.simulation import summarise
-from traffic2d.studies.sweep import Placement, cases, load_study, run, sweep
-from traffic2d.studies.workers import open_workers
+from traffic2d.simulation.simulation import summarise
+from traffic2d.studies.sweep import cases, run
+from traffic2d.studies.sweep.run import sweep
+from traffic2d.studies.sweep.settings import load_study
 
 FLOW, TRUCKS = "inflow.0.flow", "inflow.0.mix.truck"
 COUNTED = [{"class": "car", "counts": "counts.csv"}]
@@ -78,7 +80,7 @@ def test_a_rerun_does_only_what_is_new_or_changed(run_here, write_study, monkeyp
     assert tally(run_here(study)) == (2, 0, 0)
 
     monkeypatch.setattr(traffic2d, "__version__", "99")
-    monkeypatch.setattr(cases, "program_digest", cases.program_digest.__wrapped__)
+    monkeypatch.setattr(digest, "program_digest", digest.program_digest.__wrapped__)
     assert tally(run_here(study)) == (2, 0, 0)
 
 

@@ -11,11 +11,12 @@ import pytest
 
 import traffic2d
 from traffic2d.errors import InputError, RunError
+from traffic2d.parallel import Placement, open_workers
 from traffic2d.scenario.load import load_scenario
-from traffic2d.studies.simulation import summarise
-from traffic2d.studies.sweep import Placement, load_study, sweep
+from traffic2d.simulation.simulation import summarise
 from traffic2d.studies.sweep.job import Job, run_job
-from traffic2d.studies.workers import open_workers
+from traffic2d.studies.sweep.run import sweep
+from traffic2d.studies.sweep.settings import load_study
 
 distributed = pytest.importorskip("distributed")
 

@@ -7,7 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from traffic2d.studies.sweep import Placement, cases, load_study, sweep
+from traffic2d.parallel import Placement, digest
+from traffic2d.studies.sweep.run import sweep
+from traffic2d.studies.sweep.settings import load_study
 
 FLOW = "inflow.0.flow"
 
@@ -71,7 +73,7 @@ def test_an_interrupted_sweep_keeps_its_cases_and_leaves_no_process(
 
     with journal.open("a") as file:
         file.write("\n" + json.dumps({"fingerprint": "torn", "summary": {}})[:-5])
-    cases.program_digest.cache_clear()  # as in a new process
+    digest.program_digest.cache_clear()  # as in a new process
     summary = sweep(load_study(write_study(case=quick)), tmp_path / "out", plots=False).summary
     assert (summary["computed"], summary["reused"]) == (0, 2)
     assert [row["vehicles.car.left"] for row in summary["table"]] == pytest.approx([5, 10])

@@ -6,7 +6,7 @@ from multiprocessing.connection import wait
 
 import pytest
 
-from traffic2d.studies.workers import Placement, local, open_workers
+from traffic2d.parallel import Placement, local, open_workers
 
 
 def test_local_workers_outlive_batches_and_faults(monkeypatch):

@@ -31,7 +31,6 @@ def command(
     first, *others = write_example(example, out)
     say(f"Wrote {', '.join(map(str, [first, *others]))}. Run it with:")
     is_study = any(path.suffix == ".toml" for path in others)
-    is_study = any(path.suffix == ".toml" for path in others)
     say(f"  traffic2d {'sweep' if is_study else 'simulate'} {first}")
     if "traffic2d plan" in examples()[first.stem]:
         say(f'  traffic2d plan {first} --max-queue "2 km"')

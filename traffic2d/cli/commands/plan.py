@@ -6,38 +6,27 @@ from typing import Annotated
 from typer import Argument
 
 from traffic2d.cli.console import Console
+from traffic2d.cli.flags import Flags, with_flags
 from traffic2d.cli.options import (
     Assignments,
     Json,
     NoPlots,
     Out,
     Quiet,
-    Scheduler,
-    Timeout,
-    Workers,
-    text_option,
 )
+from traffic2d.parallel import Placement
+from traffic2d.studies.plan.settings import PlanSettings
 
 
+@with_flags("place", Placement)
+@with_flags("flags", PlanSettings)
 def command(
     scenario: Annotated[
         Path, Argument(metavar="SCENARIO.toml", help="A scenario with demand and a closure.")
     ],
-    step: Annotated[
-        str | None, text_option("TIME", "Time between two starts; a bare number is s.", "30 min")
-    ] = None,
-    max_queue: Annotated[
-        str | None,
-        text_option("LENGTH", 'How far upstream a queue may reach, as in "2 km".', "no limit"),
-    ] = None,
-    max_wait: Annotated[
-        str | None,
-        text_option("TIME", 'The most time that a driver may lose, as in "10 min".', "no limit"),
-    ] = None,
+    flags: Flags,
+    place: Flags,
     assignments: Assignments = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    timeout: Timeout = "30",
     out: Out = None,
     no_plots: NoPlots = False,
     quiet: Quiet = False,
@@ -54,13 +43,11 @@ def command(
       traffic2d plan night_works.toml --max-queue "2 km" --max-wait "15 min"
     """
     from traffic2d.scenario.load import load_scenario, parse_assignments
-    from traffic2d.studies.planning import PlanSettings, plan
-    from traffic2d.studies.planning.summary import describe
-    from traffic2d.studies.workers import Placement
+    from traffic2d.studies.plan.run import plan
 
     console = Console(quiet, json)
-    settings = PlanSettings.from_options(step=step, max_queue=max_queue, max_wait=max_wait)
-    placement = Placement.from_options(workers=workers, scheduler=scheduler, timeout=timeout)
+    settings = PlanSettings.from_options(**flags)
+    placement = Placement.from_options(**place)
     loaded = load_scenario(scenario, parse_assignments(assignments or ()))
     with console.progress("Planning") as progress:
         result = plan(
@@ -72,4 +59,4 @@ def command(
             source=str(scenario),
             progress=progress,
         )
-    console.report(result, describe(result.summary))
+    console.report(result)

@@ -27,7 +27,7 @@ def command(
     Example:
       traffic2d plot results/overtaking --animate
     """
-    from traffic2d.studies.output.redraw import plot
+    from traffic2d.studies.plot import plot
 
     console = Console(quiet)
-    console.report(plot(folder, out, animate=animate, beside=beside), ())
+    console.report(plot(folder, out, animate=animate, beside=beside), answer=False)

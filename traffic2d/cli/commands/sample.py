@@ -34,7 +34,7 @@ def command(
     """
     Console(quiet)
     if detectors:
-        from traffic2d.studies.samples.corridor import write_detectors
+        from traffic2d.studies.sample import write_detectors
 
         file = file or Path("detectors.csv")
         content = f"{write_detectors(file, seed):,} rows of simulated detector data"

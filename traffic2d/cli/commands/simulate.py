@@ -28,8 +28,7 @@ def command(
       traffic2d simulate overtaking.toml --set scheme.name=rusanov --animate
     """
     from traffic2d.scenario.load import load_scenario, parse_assignments
-    from traffic2d.studies.simulation import simulate
-    from traffic2d.studies.simulation.summary import describe
+    from traffic2d.studies.simulate import simulate
 
     console = Console(quiet, json)
     loaded = load_scenario(scenario, parse_assignments(assignments or ()))
@@ -48,4 +47,4 @@ def command(
     except KeyboardInterrupt:
         say("Interrupted. To continue, run the same command with --resume.")
         raise Exit(130) from None
-    console.report(result, describe(result.summary))
+    console.report(result)

@@ -6,19 +6,20 @@ from typing import Annotated
 from typer import Argument
 
 from traffic2d.cli.console import Console
-from traffic2d.cli.options import Json, NoPlots, Out, Quiet, Scheduler, Timeout, Workers
+from traffic2d.cli.flags import Flags, with_flags
+from traffic2d.cli.options import Json, NoPlots, Out, Quiet
 from traffic2d.errors import RunError
+from traffic2d.parallel import Placement
 
 _MOST_FAILURES_SHOWN = 10
 
 
+@with_flags("place", Placement)
 def command(
     study: Annotated[
         Path, Argument(metavar="STUDY.toml", help="The base scenario and the values to try.")
     ],
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    timeout: Timeout = "30",
+    place: Flags,
     out: Out = None,
     no_plots: NoPlots = False,
     quiet: Quiet = False,
@@ -38,21 +39,19 @@ def command(
       "inflow.0.flow" = ["4000 veh/h", "5000 veh/h"]
       "inflow.0.mix.truck" = ["0 %", "20 %"]
     """
-    from traffic2d.studies.sweep import load_study, sweep
-    from traffic2d.studies.sweep.run import TABLE
-    from traffic2d.studies.sweep.summary import describe
-    from traffic2d.studies.workers import Placement
+    from traffic2d.studies.sweep.run import TABLE, sweep
+    from traffic2d.studies.sweep.settings import load_study
 
     console = Console(quiet, json)
-    placement = Placement.from_options(workers=workers, scheduler=scheduler, timeout=timeout)
+    placement = Placement.from_options(**place)
     settings = load_study(study)
     with console.progress("Sweeping") as progress:
         folder = out or Path("results", study.stem)
         result = sweep(settings, folder, placement, plots=not no_plots, progress=progress)
     summary = result.summary
-    console.report(result, describe(summary))
+    console.report(result)
     if summary["failed"]:
         failures = [row for row in summary["table"] if row["status"] == "failed"]
         lines = [f"case {row['case']}: {row['error']}" for row in failures[:_MOST_FAILURES_SHOWN]]
-        head = f"{len(failures)} of {summary['cases']} cases failed; see {result.path / TABLE}"
+        head = f"{len(failures)} of {summary['cases']} cases failed; see {result.folder / TABLE}"
         raise RunError("\n  ".join([head, *lines]))

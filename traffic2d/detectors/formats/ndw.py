@@ -8,13 +8,13 @@ import re
 
 import polars as pl
 
-from traffic2d.detectors.formats.columns import labels, read_times, translated
 from traffic2d.detectors.formats.raw import RawDetectors
 from traffic2d.detectors.options import DetectorOptions
 from traffic2d.errors import InputError
-from traffic2d.recordings.files.cells import Cells
-from traffic2d.recordings.files.table import Table
-from traffic2d.recordings.report import Report, listing, plural
+from traffic2d.tables.cells import Cells, labels, translated
+from traffic2d.tables.report import Report, listing, plural
+from traffic2d.tables.table import Table
+from traffic2d.tables.times import TimeColumns
 from traffic2d.units import HOUR, KMH
 
 TITLE = "an NDW export"
@@ -47,10 +47,10 @@ def read(table: Table, options: DetectorOptions, report: Report) -> RawDetectors
     )
     columns |= table.positions(id="naam_meetlocatie_mst") | table.positions(id="id_meetlocatie")
     rows = Cells(table, report, options.decimal).read(columns)
-    time, clock = read_times(rows, "id_time", table, options.date_order, "dmy")
+    time, clock = TimeColumns(rows, table, report, options.date_order, "dmy").read("id_time")
     rows = rows.with_columns(time=time, **_places(rows["id"]))
     if "id_end" in columns:
-        end = read_times(rows, "id_end", table, options.date_order, "dmy")[0]
+        end = TimeColumns(rows, table, report, options.date_order, "dmy").read("id_end")[0]
         rows = rows.with_columns(duration=end - time)
     for role, size in (("flow", 1 / HOUR), ("speed", KMH)):
         if role in columns:

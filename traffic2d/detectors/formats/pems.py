@@ -9,15 +9,15 @@ from pathlib import PurePath
 
 import polars as pl
 
-from traffic2d.detectors.clock import parse_moment
-from traffic2d.detectors.formats.columns import read_times
+from traffic2d.clock import parse_moment
 from traffic2d.detectors.formats.raw import RawDetectors
 from traffic2d.detectors.options import DetectorOptions
 from traffic2d.errors import InputError
-from traffic2d.recordings.files.cells import Cells
-from traffic2d.recordings.files.decoding import head_text
-from traffic2d.recordings.files.table import Table
-from traffic2d.recordings.report import Report
+from traffic2d.tables.cells import Cells
+from traffic2d.tables.decoding import head_text
+from traffic2d.tables.report import Report
+from traffic2d.tables.table import Table
+from traffic2d.tables.times import TimeColumns
 from traffic2d.units import HOUR, MILE
 
 TITLE = "a PeMS report"
@@ -66,7 +66,7 @@ def _contours(
         raise InputError(f"{table.source.name}: lacks the column Postmile (Abs); export it again")
     columns["x"] = absolute[0]
     rows = Cells(table, report, options.decimal).read(columns)
-    time, clock = read_times(rows, "id_time", table, options.date_order, "mdy")
+    time, clock = TimeColumns(rows, table, report, options.date_order, "mdy").read("id_time")
     if clock == "clock" and (day := parse_moment(about.get("start date", ""), "mdy")):
         time, clock = time + day.seconds // 86400 * 86400, "date"
     rows = rows.with_columns(
@@ -92,7 +92,7 @@ def _time_series(
     columns |= {"id_time": table.position("5 Minutes", "15 Minutes", "Hour", "Day") or 0}
     columns |= table.positions(observed="% Observed")
     rows = Cells(table, report, options.decimal).read(columns)
-    time, clock = read_times(rows, "id_time", table, options.date_order, "mdy")
+    time, clock = TimeColumns(rows, table, report, options.date_order, "mdy").read("id_time")
     if clock != "date":
         raise InputError(f"{table.source.name}: has no dates; export the report 'Time Series'")
     station = re.search(r"VDS (\d+)", about.get("segment name", ""))

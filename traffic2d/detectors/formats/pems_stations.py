@@ -10,15 +10,15 @@ from pathlib import PurePath
 
 import polars as pl
 
-from traffic2d.detectors.formats.columns import read_times
 from traffic2d.detectors.formats.pems import DIRECTIONS, MPH
 from traffic2d.detectors.formats.raw import RawDetectors
 from traffic2d.detectors.options import DetectorOptions
 from traffic2d.errors import InputError
-from traffic2d.recordings.files.cells import Cells
-from traffic2d.recordings.files.layouts import layouts
-from traffic2d.recordings.files.table import Table
-from traffic2d.recordings.report import Report
+from traffic2d.tables.cells import Cells
+from traffic2d.tables.layouts import layouts
+from traffic2d.tables.report import Report
+from traffic2d.tables.table import Table
+from traffic2d.tables.times import TimeColumns
 from traffic2d.units import MILE
 
 TITLE = "PeMS station data"
@@ -51,7 +51,7 @@ def read(table: Table, options: DetectorOptions, report: Report) -> RawDetectors
     if not main.all():
         report.say("Stations on ramps, connectors and HOV lanes were left out.")
     rows = rows.filter(main)
-    time, clock = read_times(rows, "id_time", table, options.date_order, "mdy")
+    time, clock = TimeColumns(rows, table, report, options.date_order, "mdy").read("id_time")
     way = pl.col("id_way").cast(pl.String)
     rows = rows.with_columns(
         station="id",

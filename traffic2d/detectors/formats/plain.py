@@ -1,159 +1,211 @@
-"""A plain table of station, x, time, count and speed; or the detectors.csv of `simulate`."""
+"""A plain table of counts or of detector data, or the detectors.csv of `simulate`."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass
+from os.path import commonprefix
 
 import polars as pl
 
-from traffic2d.detectors.clock import DAY, Clock
-from traffic2d.detectors.formats.columns import (
-    plain_unit,
-    read_lanes,
-    read_times,
-    size_of_unit,
-)
-from traffic2d.detectors.formats.headings import column_for, columns_of, parts_of
-from traffic2d.detectors.formats.implied import loops_joined, past_midnight
+from traffic2d.detectors.demand.placing import Request
+from traffic2d.detectors.formats.amounts import Amounts
 from traffic2d.detectors.formats.raw import RawDetectors
-from traffic2d.detectors.options import MEASURES, DetectorOptions
+from traffic2d.detectors.formats.roles import Roles, column_for, roles_of
+from traffic2d.detectors.intervals import interval_length
+from traffic2d.detectors.labels import TOTALS
+from traffic2d.detectors.options import DetectorOptions
 from traffic2d.errors import InputError
-from traffic2d.recordings.files.cells import Cells
-from traffic2d.recordings.files.table import Table
-from traffic2d.recordings.report import Report
-from traffic2d.units import UNITS, split_per_lane
+from traffic2d.tables.cells import Cells, labels, translated
+from traffic2d.tables.headings import Heading, find_heading
+from traffic2d.tables.report import Report, listing, quoted
+from traffic2d.tables.table import LINE, Table
+from traffic2d.tables.times import TimeColumns
+from traffic2d.units import unit_name
 
-TITLE = "a detector table"
-
-_WORDS = ("station", "date", "time", "end", "lane", "class", "site")
+# Cells takes a role that starts with "id" or "lane" as text.
+_READ_AS = {
+    role: f"id_{role}" for role in ("station", "date", "time", "end", "lane", "class", "site")
+}
+_READ_AS["lanes"] = "width"
 _OF_VEHICLES = ("y", "y_m", "vehicle_id", "veh_id", "track_id")
 _FASTEST = {0.9: 60.0, 0.5: 45.0}
 """In m/s, by quantile. Faster speeds are in another unit."""
 _CLOSEST = 10.0
 """In metres. Stations that are mostly closer have their positions in another unit."""
-_SECONDS_IN_2000 = 9.4e8
 
 
-def recognises(table: Table, options: DetectorOptions) -> bool:
-    def has(role: str) -> bool:
-        return column_for(table, role, options) is not None
+@dataclass(frozen=True)
+class PlainTables:
+    """The reader of plain tables. With a `request`, they are for a scenario."""
 
-    if not (has("time") or has("end")):
-        return False
-    if {"station", "count", "flow"} & set(options.columns or {}):
-        return any(map(has, options.columns or {}))
-    counted = has("count") or has("flow")
-    if any(map(table.has, _OF_VEHICLES)):
-        return counted and table.has("station")
-    if counted or not has("station") or table.has("id"):
-        return counted
-    return has("speed") or bool(parts_of(table, options))
+    request: Request | None = None
+    TITLE = "a detector table"
+
+    def recognises(self, table: Table, options: DetectorOptions) -> bool:
+        def has(*roles: str) -> bool:
+            return any(column_for(table, role, options) for role in roles)
+
+        if self.request:
+            if self.request.series:
+                return has("time", "end", "date") and self._series(table) is not None
+            roles = has("time", "end", "date") and roles_of(table, options, self.request.classes)
+            return bool(roles and (roles.total or roles.parts))
+        if not has("time", "end"):
+            return False
+        if {"station", "count", "flow"} & set(options.columns or {}):
+            return has(*options.columns or {})
+        if any(map(table.has, _OF_VEHICLES)):
+            return has("count", "flow") and table.has("station")
+        if has("count", "flow") or not has("station") or table.has("id"):
+            return has("count", "flow")
+        return has("speed") or bool((roles := roles_of(table, options)).total or roles.parts)
+
+    def read(self, table: Table, options: DetectorOptions, report: Report) -> RawDetectors:
+        request = self.request
+        roles = roles_of(table, options, request.classes if request else ())
+        is_measured, at_end = roles.is_measured, options.stamp == "end"
+        if "time" not in roles.columns:
+            roles.columns["time"], at_end = roles.columns.pop("end"), options.stamp != "start"
+        roles = self._needed(roles, table)
+        columns, cells = roles.columns, Cells(table, report, options.decimal)
+        wanted = {_READ_AS.get(role, role): column.at for role, column in columns.items()}
+        wanted |= {f"{r} {part}": c.at for part, own in roles.parts.items() for r, c in own.items()}
+        rows = cells.read(
+            wanted,
+            amounts=[name for name in wanted if name.startswith(("count", "flow", "value"))],
+            times=[name for name in ("id_date", "id_time", "id_end") if name in wanted],
+        )
+        if not request:
+            _check_bare_numbers(rows, roles, table)
+        elif request.series or not is_measured:
+            rows = _complete_rows(rows, wanted, table)
+
+        has_clock = None if request is None else request.clock is not None
+        clocks = TimeColumns(rows, table, report, options.date_order, has_clock=has_clock)
+        series = [
+            name for name in ("id_station", "id_site", "id_class", "id_lane") if name in wanted
+        ]
+        times = clocks.intervals(columns, series)
+        amounts = Amounts(rows, roles, cells, options, request)
+        unnamed = pl.col("x").cast(pl.String) if "x" in columns else pl.lit("station")
+        made: dict[str, pl.Expr | pl.Series | None] = {
+            "station": pl.col("id_station") if "station" in columns else unnamed,
+            "time": times.time,
+            "duration": times.duration,
+            "x": pl.col("x") * amounts.size(columns["x"], "x") if "x" in columns else None,
+            "lane": _lanes(clocks) if "lane" in columns else None,
+            "site": pl.col("id_site").fill_null("unnamed") if "site" in columns else None,
+            **{role: pl.col(_READ_AS[role]) for role in ("class", "lanes") if role in columns},
+            LINE: pl.col(LINE) if request else None,
+        }
+        if table.has("detector", "x_m", "flow_veh_h", "density_veh_km"):
+            made["direction"] = pl.lit(1, pl.Int8)  # simulated traffic drives towards +x
+        places = rows.select(
+            **{name: column for name, column in made.items() if column is not None}
+        )
+
+        def lengths() -> pl.Series | float:
+            given = times.duration
+            return interval_length(places, options.interval, report) if given is None else given
+
+        return RawDetectors(
+            _loops_joined(amounts.beside(places, lengths), report),
+            times.scale,
+            unit_name(columns["x"].unit or "m", "length") or "m" if "x" in columns else "m",
+            stamped_at_end=at_end,
+            is_measured=is_measured,
+            has_bare_times=times.is_bare,
+        )
+
+    def _series(self, table: Table) -> Heading | None:
+        assert self.request and self.request.series
+        name, kind = self.request.series
+        return find_heading(table, [name], kind)
+
+    def _needed(self, roles: Roles, table: Table) -> Roles:
+        """A scenario has no use for speeds, nor for classes if it gives the mix itself."""
+        if self.request is None:
+            return roles
+        columns, *parts = (
+            {role: column for role, column in own.items() if role != "speed"}
+            for own in (roles.columns, *roles.parts.values())
+        )
+        if self.request.series and (value := self._series(table)):
+            times = {role: c for role, c in columns.items() if role not in ("count", "flow")}
+            return Roles(times | {"value": value}, {})
+        if roles.total and not self.request.by_class:
+            return Roles(columns, {})
+        return Roles(columns, dict(zip(roles.parts, parts, strict=True)))
 
 
-def read(table: Table, options: DetectorOptions, report: Report) -> RawDetectors:
-    frames = []
-    for part, columns in parts_of(table, options).items():
-        own = options.model_copy(update={"columns": (options.columns or {}) | columns})
-        raw = _read(table, own, report)
-        role, kind = ("lane", pl.Int8) if isinstance(part, int) else ("class", pl.Categorical)
-        frames.append(raw.rows.with_columns(pl.lit(part, kind).alias(role)))
-    if frames:
-        return replace(raw, rows=pl.concat(frames, how="diagonal_relaxed"))
-    return _read(table, options, report)
+def _complete_rows(rows: pl.DataFrame, wanted: dict[str, int], table: Table) -> pl.DataFrame:
+    """Without the unlabelled sums under the table. Nobody's counts have another empty cell."""
+    timed = rows.select(pl.any_horizontal(pl.col("^id_(date|time|end)$").is_not_null())).to_series()
+    rows = rows.head(timed.arg_true()[-1] + 1 if timed.any() else 0)
+    if rows.is_empty():
+        raise InputError(f"{table.source.name}: has no rows of data; check the export")
+    rows = rows.with_columns(pl.col("^id_(date|station|site)$").forward_fill())  # merged cells
+    for name, at in wanted.items():
+        if rows[name].null_count() and name not in ("id_site", "width"):
+            raise InputError(
+                f"{table.where(rows.filter(pl.col(name).is_null())[LINE][0])}: has an empty cell "
+                f"under {quoted(table.names[at])}; fill it in, or remove the row"
+            )
+    return rows
 
 
-def _read(table: Table, options: DetectorOptions, report: Report) -> RawDetectors:
-    columns = columns_of(table, options)
-    at_end = options.stamp == "end"
-    if "time" not in columns:
-        columns["time"], at_end = columns.pop("end"), options.stamp != "start"
-    units = {role: unit for role, (_, unit) in columns.items() if unit and role != "count"}
-    # Cells takes a role that starts with "id" or "lane" as text.
-    roles = {role: f"id_{role}" for role in _WORDS} | {"lanes": "width"}
-    cells = Cells(table, report, options.decimal)
-    rows = cells.read({roles.get(role, role): column.at for role, column in columns.items()})
-    _check_bare_numbers(rows, units, table)
-    if (per_lane := split_per_lane(units.get("flow")))[1]:
-        units["flow"] = str(per_lane[0])
-        rows = rows.with_columns(pl.col("flow") * _lanes_in_a_row(rows, table, options))
-    sizes = {role: _size(table, role, units.get(role)) for role in MEASURES if role in columns}
-
-    time, clock = _times(rows, "time", table, options, sizes["time"])
-    unnamed = pl.col("x").cast(pl.String) if "x" in columns else pl.lit("station")
-    made: dict[str, pl.Expr | pl.Series] = {
-        "station": pl.col("id_station") if "station" in columns else unnamed,
-        "time": time if clock == "date" else past_midnight(time, report),
-    }
-    made |= {role: pl.col(role) * sizes[role] for role in ("x", "flow", "speed") if role in columns}
-    made |= {r: pl.col(roles.get(r, r)) for r in ("count", "class", "lanes") if r in columns}
-    if "end" in columns:
-        end, end_clock = _times(rows, "end", table, options, sizes["end"])
-        made["duration"] = end - time if clock == end_clock == "seconds" else (end - time) % DAY
-    if "lane" in columns:
-        made["lane"] = read_lanes(rows, "id_lane", table)
-    if "site" in columns:
-        made["site"] = pl.col("id_site").fill_null("unnamed")
-    if table.has("detector", "x_m", "flow_veh_h", "density_veh_km"):
-        made["direction"] = pl.lit(1, pl.Int8)  # simulated traffic drives towards +x
-    unit = plain_unit(units.get("x", "m"))
-    rows = loops_joined(rows.select(**made), report)
-    return RawDetectors(rows, clock, unit if unit in UNITS["length"] else "m", "slow", at_end)
+def _lanes(columns: TimeColumns) -> pl.Series:
+    """Lanes written as "2", "L2" or "lane 2", as numbers. A total is null."""
+    numbers: dict[str, int | None] = {}
+    for text in labels(columns.rows["id_lane"]):
+        found = re.fullmatch(r"[^\d-]*(\d\d?)(?:[.,]0*)?", text)
+        if not found and text.lower() not in TOTALS:
+            columns.refuse("id_lane", text, "is not a lane; number the lanes from 1")
+        numbers[text] = int(found[1]) if found else None
+    return translated(columns.rows["id_lane"], numbers, pl.Int8)
 
 
-def _lanes_in_a_row(rows: pl.DataFrame, table: Table, options: DetectorOptions) -> pl.Series | int:
-    if "id_lane" in rows.columns:
-        return 1
-    if "width" in rows.columns:
-        return rows["width"]
-    if not options.lanes:
-        raise InputError(f"{table.source.name}: its flows are a lane's; give --lanes, as in 3")
-    return options.lanes
-
-
-def _size(table: Table, role: str, unit: str | None) -> float:
-    if unit is None or (MEASURES[role] == "time" and re.search("[:-]|utc|local", unit.lower())):
-        return 1.0
-    try:
-        return size_of_unit(unit, MEASURES[role])
-    except ValueError as error:
-        raise InputError(
-            f"{table.source.name}: column {role}: {error}. Give it with --units {role}=UNIT"
-        ) from None
-
-
-def _times(
-    rows: pl.DataFrame, role: str, table: Table, options: DetectorOptions, unit: float
-) -> tuple[pl.Series, Clock]:
-    time, clock = read_times(rows, f"id_{role}", table, options.date_order, unit=unit)
-    if "id_date" in rows.columns and clock != "date":
-        midnight, clock = read_times(rows, "id_date", table, options.date_order)
-        if clock != "date":
-            raise InputError(f"{table.source.name}: write the column date like 2024-10-07")
-        return midnight + time, clock
-    since_1970 = clock == "seconds" and (time > _SECONDS_IN_2000).all()
-    return time, "date" if since_1970 else clock
-
-
-def _check_bare_numbers(rows: pl.DataFrame, units: dict[str, str], table: Table) -> None:
+def _check_bare_numbers(rows: pl.DataFrame, roles: Roles, table: Table) -> None:
     """A column with no unit is in SI. Refuse one whose values show that it is not."""
-    bare = set(rows.columns) - set(units)
-    problems, advice = [], []
-    if "x" in bare:
+    problems, advice, x = [], [], roles.columns.get("x")
+    if x and not x.unit:
         places = rows.select("^(x|id_site)$").unique().sort("x")
         apart = pl.col("x").diff().over("id_site" if "id_site" in places.columns else pl.lit(0))
-        gaps = places.select(apart).to_series().drop_nulls()
-        if len(gaps) and (gaps < _CLOSEST).sum() > len(gaps) / 2:
+        spacing = places.select(apart).to_series().drop_nulls()
+        if len(spacing) and (spacing < _CLOSEST).sum() > len(spacing) / 2:
             problems.append("the stations are too close for x to be in metres")
             advice.append("x=km")
-    if "speed" in bare and any((rows["speed"].quantile(q) or 0) > v for q, v in _FASTEST.items()):
+    speeds = {"speed": roles.columns} | {f"speed {part}": own for part, own in roles.parts.items()}
+    bare = [name for name, own in speeds.items() if "speed" in own and not own["speed"].unit]
+    if any((rows[name].quantile(q) or 0) > most for name in bare for q, most in _FASTEST.items()):
         problems.append("the speeds are too high to be in m/s")
-        advice.append(
-            "speed=mph" if plain_unit(units.get("x", "")) in ("mi", "ft") else "speed=km/h"
-        )
-    if "flow" in bare:
-        problems.append("flow may be a rate or a count (then give --columns count=flow)")
-        advice.append("flow=veh/h")
+        in_miles = x and unit_name(x.unit or "", "length") in ("mi", "ft")
+        advice.append("speed=mph" if in_miles else "speed=km/h")
     if problems:
+        if "flow" in roles.columns and not roles.columns["flow"].unit:
+            problems.append("flow may be a rate or a count (then give --columns count=flow)")
+            advice.append("flow=veh/h")
         raise InputError(
             f"{table.source.name}: {', and '.join(problems)}; put the unit in the header, as in "
             f"'x [km]', or give it as in --units {','.join(advice)}"
         )
+
+
+def _loops_joined(rows: pl.DataFrame, report: Report) -> pl.DataFrame:
+    """Detectors at one position, each in a lane of its own, are one station."""
+    if not {"x", "lane"} <= set(rows.columns):
+        return rows
+    place = ["x", *{"site"} & set(rows.columns)]
+    loops = rows.lazy().select("station", "lane", *place).unique().drop_nulls().collect()
+    places = loops.group_by(place).agg(pl.col("station").cast(pl.String).sort(), "lane")
+    names = {name: name for name in labels(rows["station"])}
+    joined = []
+    for members, lanes in places.sort("x").select("station", "lane").iter_rows():
+        if len(set(members)) == len(set(lanes)) == len(members) > 1:
+            stem = commonprefix(members).rstrip(" _-./")  # noqa: RUF071 (names, not paths)
+            alone = stem and sum(name.startswith(stem) for name in names) == len(members)
+            joined.append(stem if alone else "+".join(members))
+            names |= dict.fromkeys(members, joined[-1])
+    if not joined:
+        return rows
+    report.say(f"Detectors side by side were joined into the stations {listing(joined)}.")
+    return rows.with_columns(station=translated(rows["station"], names, pl.Categorical))

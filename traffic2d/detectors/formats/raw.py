@@ -5,7 +5,7 @@ from typing import Literal
 
 import polars as pl
 
-from traffic2d.detectors.clock import Clock
+from traffic2d.clock import Scale
 
 
 @dataclass
@@ -16,12 +16,17 @@ class RawDetectors:
     - `x`, the station's position, and `lanes`, its number of lanes;
     - `lane`, a whole number, and `class`;
     - `duration` of the interval, and the share of it that was `observed`;
+    - `line` in the file, and the `value` of a series, if a scenario asked for a plain table;
     - `site`, the carriageway, and `direction`, 1 or -1, if the format settles it.
     """
 
     rows: pl.DataFrame
-    clock: Clock
+    clock: Scale
     unit: str = "m"
     first_lane: Literal["slow", "fast"] = "slow"
     stamped_at_end: bool = False
     """Whether `time` is the interval's end after all."""
+    is_measured: bool = True
+    """False for a table with neither speeds nor places: its rows hold as they are written."""
+    has_bare_times: bool = False
+    """Whether the times had no unit, and were taken for seconds."""

@@ -9,15 +9,14 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from traffic2d.detectors.formats.columns import labels, translated
 from traffic2d.detectors.formats.raw import RawDetectors
 from traffic2d.detectors.formats.sumo_network import elements, place_loops
 from traffic2d.detectors.options import DetectorOptions
-from traffic2d.recordings.files.cells import Cells
-from traffic2d.recordings.files.decoding import head_text
-from traffic2d.recordings.files.sources import Source
-from traffic2d.recordings.files.table import LINE, Table
-from traffic2d.recordings.report import Report
+from traffic2d.tables.cells import Cells, labels, translated
+from traffic2d.tables.decoding import head_text
+from traffic2d.tables.report import Report
+from traffic2d.tables.sources import Source
+from traffic2d.tables.table import LINE, Table
 
 TITLE = "SUMO's induction loops"
 

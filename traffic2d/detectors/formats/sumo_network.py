@@ -10,9 +10,9 @@ from typing import NamedTuple, NoReturn
 from xml.parsers import expat
 
 from traffic2d.errors import InputError
-from traffic2d.recordings.files.decoding import head_text, utf8_blocks
-from traffic2d.recordings.files.sources import Source
-from traffic2d.recordings.report import Report, listing, quoted
+from traffic2d.tables.decoding import head_text, utf8_blocks
+from traffic2d.tables.report import Report, listing, quoted
+from traffic2d.tables.sources import Source
 
 Element = tuple[int, str, dict[str, str]]
 """A line number, a tag and its attributes."""

@@ -10,14 +10,14 @@ from pathlib import PurePath
 
 import polars as pl
 
-from traffic2d.detectors.formats.columns import labels, read_times, translated
 from traffic2d.detectors.formats.raw import RawDetectors
 from traffic2d.detectors.options import DetectorOptions
 from traffic2d.errors import InputError
-from traffic2d.recordings.files.cells import Cells
-from traffic2d.recordings.files.decoding import head_text
-from traffic2d.recordings.files.table import Table
-from traffic2d.recordings.report import Report, plural
+from traffic2d.tables.cells import Cells, labels, translated
+from traffic2d.tables.decoding import head_text
+from traffic2d.tables.report import Report, plural
+from traffic2d.tables.table import Table
+from traffic2d.tables.times import TimeColumns
 from traffic2d.units import HOUR, KMH, MILE
 
 TITLE = "a WebTRIS report"
@@ -60,8 +60,8 @@ def recognises(table: Table, options: DetectorOptions) -> bool:
 
 def read(table: Table, options: DetectorOptions, report: Report) -> RawDetectors:
     rows = Cells(table, report, options.decimal).read(table.positions(**_names(table) or {}))
-    midnight, clock = read_times(rows, "id_date", table, options.date_order, "dmy")
-    time, time_clock = read_times(rows, "id_time", table, options.date_order, "dmy")
+    midnight, clock = TimeColumns(rows, table, report, options.date_order, "dmy").read("id_date")
+    time, time_clock = TimeColumns(rows, table, report, options.date_order, "dmy").read("id_time")
     if (clock, time_clock) != ("date", "clock"):
         raise InputError(f"{table.source.name}: write dates like 2024-10-07, and times like 05:30")
     if "id" not in rows.columns:

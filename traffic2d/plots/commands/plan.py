@@ -1,7 +1,7 @@
 """The picture of a plan: delay, reach and wait against the closure's start."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,11 +11,10 @@ from traffic2d.arrays import Bools, Floats
 from traffic2d.plots.axes import time_axis, unit_axis
 from traffic2d.plots.style import new_figure
 from traffic2d.results.display import Display, Unit, duration, duration_unit
-from traffic2d.results.folder import SUMMARY
+from traffic2d.results.files import SUMMARY
 from traffic2d.results.result import Result
+from traffic2d.results.summaries.plan import PlanSummary, Row
 from traffic2d.units import HOUR
-
-Row = Mapping[str, Any]
 
 _LINE, _LIMIT, _GOOD, _NOMINAL = "#2b62a3", "#b3261e", "#bfe3c0", "#fbe3a6"
 _DWARFED = 8
@@ -24,7 +23,8 @@ _DWARFED = 8
 
 def figures(result: Result) -> Iterator[tuple[str, Figure]]:
     with result.reading(SUMMARY):
-        summary, rows = result.summary, result.summary["table"]
+        summary = cast(PlanSummary, result.summary)
+        rows = summary["table"]
         yield "plan.png", _figure(summary, close_up=False)
         if any(row["acceptable"] for row in rows) and any(
             limit and _column(rows, key).max() > _DWARFED * limit
@@ -33,11 +33,11 @@ def figures(result: Result) -> Iterator[tuple[str, Figure]]:
             yield "plan_close_up.png", _figure(summary, close_up=True)
 
 
-def _limits(summary: Mapping[str, Any]) -> dict[str, float | None]:
+def _limits(summary: PlanSummary) -> dict[str, float | None]:
     return {"max_queue_reach": summary["max_queue"], "max_wait": summary["max_wait"]}
 
 
-def _figure(summary: Mapping[str, Any], close_up: bool) -> Figure:
+def _figure(summary: PlanSummary, close_up: bool) -> Figure:
     show, rows, limits = Display.of(summary), summary["table"], _limits(summary)
     starts, acceptable = _column(rows, "start_s"), _column(rows, "acceptable") > 0
     figure = new_figure(9, 7)

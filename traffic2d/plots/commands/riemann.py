@@ -13,7 +13,7 @@ from traffic2d.arrays import Floats
 from traffic2d.model.road import Grid
 from traffic2d.model.waves import singular_line
 from traffic2d.plots.style import DENSITY_COLOURS, new_figure
-from traffic2d.results.folder import SUMMARY
+from traffic2d.results.files import SUMMARY
 from traffic2d.results.result import Result
 
 _MARK = "#08306b"

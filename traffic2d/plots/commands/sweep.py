@@ -10,11 +10,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from traffic2d.plots.measure_names import in_unit
 from traffic2d.plots.style import new_figure
 from traffic2d.results.display import Display
-from traffic2d.results.folder import SUMMARY
+from traffic2d.results.files import SUMMARY
 from traffic2d.results.result import Result
+from traffic2d.results.summaries.sweep import in_unit
 
 Row = Mapping[str, Any]
 

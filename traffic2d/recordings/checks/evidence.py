@@ -8,7 +8,7 @@ import polars as pl
 
 from traffic2d.arrays import Floats
 from traffic2d.recordings.geometry.lanes import DISTINCT, LANE_WIDTHS
-from traffic2d.recordings.tracks.classes import usual_class
+from traffic2d.tables.classes import usual_class
 from traffic2d.units import FOOT
 
 _MOST_ROWS = 100_000

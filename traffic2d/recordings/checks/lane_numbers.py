@@ -8,8 +8,8 @@ from traffic2d.recordings.column_units import Unit
 from traffic2d.recordings.formats.raw import RawRecording
 from traffic2d.recordings.geometry.lanes import PLAUSIBLE_WIDTHS
 from traffic2d.recordings.options import RecordingOptions
-from traffic2d.recordings.report import Report, quoted
 from traffic2d.recordings.tracks.tracks import Tracks
+from traffic2d.tables.report import Report, quoted
 
 _MOST_LANES = 10
 

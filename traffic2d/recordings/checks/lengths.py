@@ -4,11 +4,12 @@ import polars as pl
 
 from traffic2d.errors import InputError
 from traffic2d.recordings.checks.evidence import Evidence
-from traffic2d.recordings.column_units import DEGREES, Unit, size_of_unit
+from traffic2d.recordings.column_units import Unit, size_of_unit
 from traffic2d.recordings.formats.raw import RawRecording
 from traffic2d.recordings.geometry.lanes import PLAUSIBLE_WIDTHS
 from traffic2d.recordings.options import RecordingOptions
-from traffic2d.recordings.report import Report
+from traffic2d.tables.headings import DEGREES
+from traffic2d.tables.report import Report
 
 _CAR_LENGTHS = (2.5, 8.0)
 _FAST = 50.0

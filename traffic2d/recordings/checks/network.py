@@ -6,8 +6,8 @@ from traffic2d.arrays import Ints
 from traffic2d.errors import InputError
 from traffic2d.recordings.geometry.carriageways import Steps
 from traffic2d.recordings.geometry.line import Line
-from traffic2d.recordings.report import Report
 from traffic2d.recordings.tracks.tracks import Tracks
+from traffic2d.tables.report import Report
 
 _MAIN_ROAD = 0.6
 """The share of all driving that a motorway's two carriageways carry at the least."""

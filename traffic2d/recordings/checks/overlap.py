@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from traffic2d.errors import InputError
+from traffic2d.model.defaults import LANE_WIDTH
 from traffic2d.recordings.geometry.frame import Framed
-from traffic2d.recordings.geometry.lanes import USUAL_WIDTH
 from traffic2d.recordings.options import RecordingOptions
-from traffic2d.recordings.report import Report
 from traffic2d.recordings.tracks.tracks import Tracks
 from traffic2d.recordings.trajectories import positions_at
+from traffic2d.tables.report import Report
 
 _ALONG, _ACROSS = 2.5, 1.0
 """Two cars whose centres are this near, in metres, are half inside each other."""
@@ -73,5 +73,5 @@ def _spread(framed: Framed, lanes: int | None, report: Report) -> Framed:
     )
     tracks = framed.tracks
     turn = np.argsort(np.argsort(tracks.ends(tracks.t)[0], kind="stable"))
-    y = np.repeat((turn % lanes + 0.5) * USUAL_WIDTH, tracks.sizes)
-    return Framed(replace(tracks, y=y), True, USUAL_WIDTH * np.arange(lanes + 1.0))
+    y = np.repeat((turn % lanes + 0.5) * LANE_WIDTH, tracks.sizes)
+    return Framed(replace(tracks, y=y), True, LANE_WIDTH * np.arange(lanes + 1.0))

@@ -3,7 +3,7 @@
 import polars as pl
 
 from traffic2d.recordings.formats.raw import RawRecording
-from traffic2d.recordings.report import Report, quoted
+from traffic2d.tables.report import Report, quoted
 
 
 def runs_as_sites(raw: RawRecording, report: Report) -> None:

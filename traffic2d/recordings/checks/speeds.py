@@ -8,10 +8,11 @@ import polars as pl
 from traffic2d.errors import InputError
 from traffic2d.recordings.checks.evidence import Evidence
 from traffic2d.recordings.checks.lengths import overrule
-from traffic2d.recordings.column_units import FRAMES, Unit, size_of_unit
+from traffic2d.recordings.column_units import Unit, size_of_unit
 from traffic2d.recordings.formats.raw import RawRecording
-from traffic2d.recordings.report import Report, quoted
 from traffic2d.recordings.tracks.cleaning import TOP_SPEED
+from traffic2d.tables.headings import FRAMES
+from traffic2d.tables.report import Report, quoted
 
 _CRAWL = 4.0
 """In m/s. A motorway seems this slow if its times are frame numbers, at 10 a second or more."""

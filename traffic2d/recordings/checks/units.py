@@ -10,10 +10,11 @@ from traffic2d.recordings.checks import speeds
 from traffic2d.recordings.checks.evidence import Evidence
 from traffic2d.recordings.checks.lane_numbers import check_lanes
 from traffic2d.recordings.checks.lengths import doubt_degrees, find_degrees, settle_lengths
-from traffic2d.recordings.column_units import DEGREES, FRAMES, MEASURES, size_of_unit
+from traffic2d.recordings.column_units import MEASURES, size_of_unit
 from traffic2d.recordings.formats.raw import RawRecording
 from traffic2d.recordings.options import RecordingOptions
-from traffic2d.recordings.report import Report, quoted
+from traffic2d.tables.headings import DEGREES, FRAMES
+from traffic2d.tables.report import Report, quoted
 
 _EQUATOR_RADIUS = 6378137.0
 _ECCENTRICITY_SQUARED = 6.69438e-3  # WGS 84

@@ -11,9 +11,9 @@ from scipy.special import ndtr
 
 from traffic2d.arrays import Floats, Ints
 from traffic2d.errors import InputError
+from traffic2d.model.defaults import JAM_SPACING
 from traffic2d.model.road import Grid
-from traffic2d.model.traffic import JAM_SPACING
-from traffic2d.recordings.density.bandwidth import Bandwidth
+from traffic2d.recordings.density.settings import Bandwidth
 from traffic2d.recordings.trajectories import Trajectories
 
 REACH = 6.0
@@ -24,7 +24,11 @@ _BATCH = 2**18  # values worked out at once
 def kernel_density(
     trajectories: Trajectories, time: float, grid: Grid, bandwidth: tuple[float, float]
 ) -> Floats:
-    """The density (classes, ny, nx) in veh/m² at `time`."""
+    """The density (classes, ny, nx) in veh/m² at `time`.
+
+    It is that of `trajectories` on the cells of `grid`. `time` is in s, and `bandwidth` in m along
+    and across the road.
+    """
     check_time(trajectories, time)
     tracks, x, y = trajectories.positions(time)
     classes = len(trajectories.classes)

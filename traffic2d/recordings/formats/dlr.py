@@ -2,11 +2,11 @@
 
 import polars as pl
 
-from traffic2d.recordings.files.table import Table
 from traffic2d.recordings.formats.format import Format
 from traffic2d.recordings.formats.raw import RawRecording
 from traffic2d.recordings.options import RecordingOptions
-from traffic2d.recordings.report import Report
+from traffic2d.tables.report import Report
+from traffic2d.tables.table import Table
 
 _CHANCE = "classifications"
 

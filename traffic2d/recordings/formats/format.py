@@ -6,19 +6,13 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from traffic2d.errors import InputError
-from traffic2d.recordings.column_units import (
-    DEGREES,
-    FRAMES,
-    MEASURES,
-    Unit,
-    split_suffix,
-    unit_called,
-)
-from traffic2d.recordings.files.cells import Cells
-from traffic2d.recordings.files.table import Table, column_key
+from traffic2d.recordings.column_units import MEASURES, Unit
 from traffic2d.recordings.formats.raw import Frame, Position, RawRecording, Side
 from traffic2d.recordings.options import RecordingOptions
-from traffic2d.recordings.report import Report, listing, quoted
+from traffic2d.tables.cells import Cells
+from traffic2d.tables.headings import DEGREES, FRAMES, split_suffix, unit_called
+from traffic2d.tables.report import Report, listing, quoted
+from traffic2d.tables.table import Table, column_key
 
 REQUIRED = ("id", "t", "x", "y")
 _SI = {"t": "s", "x": "m", "y": "m", "length": "m", "speed": "m/s"}
@@ -50,7 +44,9 @@ class Format:
     """Whether a recording can go on in another file."""
 
     def recognises(self, table: Table) -> bool:
-        stems = {column_key(split_suffix("x", name)[0]) for name in table.names} | {*table.keys}
+        stems = {column_key(split_suffix(name, "length")[0]) for name in table.names} | {
+            *table.keys
+        }
         return all(stems & set(map(column_key, names.split())) for names in self.signature)
 
     def columns(self, table: Table, options: RecordingOptions) -> dict[str, int]:
@@ -96,7 +92,7 @@ class Format:
         )
         self.complete(raw, table, options, report)
         for role, unit in (options.units or {}).items():
-            raw.units[role] = Unit(unit_called(role, unit) or unit, "given")
+            raw.units[role] = Unit(unit_called(unit, MEASURES[role]) or unit, "given")
         if cells.clock:
             if raw.units["t"].source == "given":
                 raise InputError(f"{report.name}: its times are clock times; take t out of --units")
@@ -106,14 +102,15 @@ class Format:
         return raw
 
     def _unit(self, table: Table, role: str, at: int | None) -> Unit:
+        kind = MEASURES[role]
         if at is not None:
             if tag := (table.unit(at) or "").strip():
                 # A tag that is no unit is refused later, unless the column is only checked.
-                unit = unit_called(role, tag) or unit_called(role, tag.split()[0])
+                unit = unit_called(tag, kind) or unit_called(tag.split()[0], kind)
                 if unit != FRAMES and (unit or role in REQUIRED or tag[0].isdigit()):
                     return Unit(unit or tag, "stated")
             else:
-                unit = split_suffix(role, table.names[at])[1]
+                unit = split_suffix(table.names[at], kind)[1]
             if role == "t" and (unit == FRAMES or table.keys[at] in _FRAME_KEYS):
                 return Unit(self.frame_time, "assumed")
             if unit:
@@ -152,7 +149,8 @@ def _asked(table: Table, name: str) -> int | None:
 
 def _named(table: Table, role: str, names: list[str]) -> int | None:
     """The column with one of `names`, which a unit may follow. Of two units, SI is taken."""
-    split = [split_suffix("speed" if role in ("vx", "vy") else role, n) for n in table.names]
+    kind = "speed" if role in ("vx", "vy") else MEASURES.get(role)
+    split = [split_suffix(n, kind) for n in table.names]
     for name in names:
         if role in _ONLY_CHECKED and column_key(name) in table.keys:
             return table.keys.index(column_key(name))  # a second one is no reason to refuse

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from traffic2d.arrays import Floats
-from traffic2d.recordings.report import Report
+from traffic2d.tables.report import Report
 
 _ROWS = 20_000
 _STEPS_APART = 3.5

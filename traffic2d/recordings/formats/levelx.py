@@ -12,14 +12,15 @@ import polars as pl
 
 from traffic2d.arrays import Floats
 from traffic2d.errors import InputError
-from traffic2d.recordings.column_units import FRAMES, Unit
-from traffic2d.recordings.files.cells import Cells
-from traffic2d.recordings.files.layouts import layouts
-from traffic2d.recordings.files.table import Table
+from traffic2d.recordings.column_units import Unit
 from traffic2d.recordings.formats.format import Format
 from traffic2d.recordings.formats.raw import RawRecording
 from traffic2d.recordings.options import RecordingOptions
-from traffic2d.recordings.report import Report, quoted
+from traffic2d.tables.cells import Cells
+from traffic2d.tables.headings import FRAMES
+from traffic2d.tables.layouts import layouts
+from traffic2d.tables.report import Report, quoted
+from traffic2d.tables.table import Table
 
 _MARKINGS = {"markings-x": "upperLaneMarkings", "markings+x": "lowerLaneMarkings"}
 

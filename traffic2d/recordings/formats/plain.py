@@ -2,11 +2,11 @@
 
 import re
 
-from traffic2d.recordings.files.table import Table, column_key
 from traffic2d.recordings.formats.format import Format
 from traffic2d.recordings.formats.raw import RawRecording
 from traffic2d.recordings.options import RecordingOptions
-from traffic2d.recordings.report import Report, quoted
+from traffic2d.tables.report import Report, quoted
+from traffic2d.tables.table import Table, column_key
 
 _RUN = re.compile(
     r"(sim|simulation)?(run|trial|seed|rep|replica|replicate|replication|repetition|iteration|episode|experiment|case"

@@ -6,7 +6,8 @@ from typing import Literal
 import polars as pl
 
 from traffic2d.arrays import Floats
-from traffic2d.recordings.column_units import FRAMES, Unit, size_of_unit
+from traffic2d.recordings.column_units import Unit, size_of_unit
+from traffic2d.tables.headings import FRAMES
 
 Frame = Literal["road", "world", "either"]
 Position = Literal["centre", "front", "rear"]

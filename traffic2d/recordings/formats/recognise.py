@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import NoReturn
 
 from traffic2d.errors import InputError, suggest
-from traffic2d.recordings.files.layouts import layouts, why_no_table
-from traffic2d.recordings.files.sources import Dataset, Source
-from traffic2d.recordings.files.table import Table
 from traffic2d.recordings.formats import FORMATS
 from traffic2d.recordings.formats.format import REQUIRED, Format
 from traffic2d.recordings.options import RecordingOptions
-from traffic2d.recordings.report import listing, quoted
+from traffic2d.tables.layouts import layouts, why_no_table
+from traffic2d.tables.report import listing, quoted
+from traffic2d.tables.sources import Dataset, Source
+from traffic2d.tables.table import Table
 
 
 @dataclass(frozen=True)

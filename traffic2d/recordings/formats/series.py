@@ -11,13 +11,13 @@ import polars as pl
 
 from traffic2d.errors import InputError
 from traffic2d.limits import ROWS
-from traffic2d.recordings.files.cells import Cells
 from traffic2d.recordings.formats.handover import with_ids_of
 from traffic2d.recordings.formats.raw import RawRecording
 from traffic2d.recordings.formats.recognise import RecordingFile
 from traffic2d.recordings.options import RecordingOptions
-from traffic2d.recordings.report import Report, listing, plural
 from traffic2d.recordings.tracks.selection import choose
+from traffic2d.tables.cells import Cells
+from traffic2d.tables.report import Report, listing, plural
 
 _SLACK = 0.2
 """Consecutive files may overlap, or leave a gap, by this share of their duration."""

@@ -6,13 +6,13 @@ import polars as pl
 
 from traffic2d.errors import InputError
 from traffic2d.recordings.column_units import Unit
-from traffic2d.recordings.files.decoding import head_text
-from traffic2d.recordings.files.table import Table
 from traffic2d.recordings.formats.format import Format
 from traffic2d.recordings.formats.raw import RawRecording
 from traffic2d.recordings.options import RecordingOptions
-from traffic2d.recordings.report import Report, listing, plural, quoted
-from traffic2d.recordings.tracks.classes import usual_class
+from traffic2d.tables.classes import usual_class
+from traffic2d.tables.decoding import head_text
+from traffic2d.tables.report import Report, listing, plural, quoted
+from traffic2d.tables.table import Table
 
 _PLAIN_HEADER = re.compile(
     r"time;id;x;y(?=;)(;z)?(;angle)?(;type)?(;speed)?(;pos)?(;lane)?(;edge)?(;slope)?"

@@ -8,13 +8,14 @@ import re
 
 import polars as pl
 
-from traffic2d.recordings.column_units import MEASURES, Unit, unit_called
-from traffic2d.recordings.files.decoding import head_text
-from traffic2d.recordings.files.table import Table, column_key
+from traffic2d.recordings.column_units import MEASURES, Unit
 from traffic2d.recordings.formats.format import Format
 from traffic2d.recordings.formats.raw import RawRecording
 from traffic2d.recordings.options import RecordingOptions
-from traffic2d.recordings.report import Report
+from traffic2d.tables.decoding import head_text
+from traffic2d.tables.headings import unit_called
+from traffic2d.tables.report import Report
+from traffic2d.tables.table import Table, column_key
 
 _LANE_WIDTH = "3.5 m"
 _ON_A_LINK = ("pos", "lateral", "index", "lane_name", "edge")
@@ -43,7 +44,9 @@ class Vissim(Format):
             column_key(name): unit for name, unit in _DESCRIPTION.findall(head_text(table.source))
         }
         for role in MEASURES.keys() & raw.columns.keys():
-            if unit := unit_called(role, described.get(column_key(raw.columns[role]), "")):
+            if unit := unit_called(
+                described.get(column_key(raw.columns[role]), ""), MEASURES[role]
+            ):
                 raw.units[role] = Unit(unit, "stated")
 
 

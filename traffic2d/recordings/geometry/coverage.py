@@ -9,8 +9,8 @@ import numpy as np
 
 from traffic2d.arrays import Floats
 from traffic2d.errors import InputError
-from traffic2d.recordings.report import Report
 from traffic2d.recordings.tracks.tracks import Tracks
+from traffic2d.tables.report import Report
 
 Range = tuple[float, float]
 

@@ -6,16 +6,17 @@ import numpy as np
 
 from traffic2d.arrays import Floats
 from traffic2d.errors import InputError
+from traffic2d.model.defaults import LANE_WIDTH
 from traffic2d.recordings.geometry.frame import Framed
-from traffic2d.recordings.geometry.lanes import USUAL_WIDTH, Lanes, find_lanes, lane_reach
+from traffic2d.recordings.geometry.lanes import Lanes, find_lanes, lane_reach
 from traffic2d.recordings.options import RecordingOptions
-from traffic2d.recordings.report import Report, plural
 from traffic2d.recordings.tracks.cleaning import is_jump, longest_gap
 from traffic2d.recordings.tracks.tracks import Tracks
+from traffic2d.tables.report import Report, plural
 
 _NOTABLE_LOSS = 0.03
 _MOST_OF_THE_ROAD = 0.9
-_NOTABLE_DRIFT = 0.6 * USUAL_WIDTH
+_NOTABLE_DRIFT = 0.6 * LANE_WIDTH
 
 
 def between_edges(
@@ -66,7 +67,7 @@ def _lanes(framed: Framed, options: RecordingOptions, report: Report) -> Lanes:
             _doubt_the_frame(framed, report)
     if options.y_range:
         right, left = options.y_range
-        usual = lanes.width if lanes.distinct else USUAL_WIDTH
+        usual = lanes.width if lanes.distinct else LANE_WIDTH
         count = options.lanes or max(1, round((left - right) / usual))
         lanes, origin = Lanes(right, (left - right) / count, count), "between the given edges"
     elif options.lanes and options.lanes != lanes.count:

@@ -8,9 +8,9 @@ import numpy as np
 from traffic2d.arrays import Floats
 from traffic2d.recordings.formats.raw import RawRecording
 from traffic2d.recordings.options import RecordingOptions
-from traffic2d.recordings.report import Report
 from traffic2d.recordings.tracks.selection import choose
 from traffic2d.recordings.tracks.tracks import MOVING, Tracks
+from traffic2d.tables.report import Report
 
 _AXES = {"east": "+x", "west": "-x", "x": "+x"}
 _MOST_LANE_CHANGING = 15.0

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from traffic2d.arrays import Bools, Floats, Ints
+from traffic2d.model.defaults import LANE_WIDTH
 from traffic2d.recordings.tracks.tracks import Tracks
 
 LANE_WIDTHS = np.linspace(2.7, 4.5, 91)
-USUAL_WIDTH = 3.75
 DISTINCT = 0.5
 """Lanes show if the mean of exp(2πi y / width) is at least this long: 1 is all on lane centres."""
 
@@ -21,7 +21,7 @@ _FEW_SECTIONS = 4
 _ENOUGH_VEHICLES = 8
 """Fewer passing vehicles than this do not show that a lane is unused, or is a ramp."""
 _FEWEST_KEEPERS = 4
-_FAR = 1.6 * USUAL_WIDTH
+_FAR = 1.6 * LANE_WIDTH
 _LEAST_USE = 0.01
 _MOST_SAMPLES = 400_000
 
@@ -163,7 +163,7 @@ def _fit(y: Floats, lane: Ints, used: Ints, own_y: bool) -> Lanes:
     middles = used - used[0] + 0.5
     width = np.polyfit(middles, centres, 1)[0] if len(used) > 1 else 2 * abs(centres[0]) * own_y
     if not PLAUSIBLE_WIDTHS[0] < width < PLAUSIBLE_WIDTHS[1]:
-        width = USUAL_WIDTH
+        width = LANE_WIDTH
     width = round(float(width), 2)
     right = round(float(np.mean(centres - middles * width)), 2)
     lanes = Lanes(right, width, int(used[-1] - used[0]) + 1)
@@ -199,7 +199,7 @@ def _from_zero(found: Lanes | None, y: Floats, asked: int | None) -> Lanes:
     """A few vehicles at a small positive y: the table means y as it stands."""
     offset = found.right / found.width if found else 0.5
     fits = found is not None and abs(offset - round(offset)) < 0.15
-    width = found.width if found and fits else USUAL_WIDTH
+    width = found.width if found and fits else LANE_WIDTH
     if asked and asked * width < y.max():
         return Lanes(0.0, float(y.max() + _HALF_A_VEHICLE) / asked, asked, distinct=False)
     return Lanes(0.0, width, asked or math.ceil(y.max() / width), distinct=fits)
@@ -209,8 +209,8 @@ def _band(y: Floats, own_y: bool, busy: bool, asked: int | None) -> Lanes:
     """Vehicles keep to no lanes: the road is the band that they fill."""
     low, high = np.quantile(y, [0.001, 0.999] if busy else [0, 1])
     right, left = low - _HALF_A_VEHICLE, high + _HALF_A_VEHICLE
-    if own_y and 0 <= low < USUAL_WIDTH:
-        right, left = 0.0, max(high + min(low, USUAL_WIDTH / 2), min(y.max(), left))
-    count = asked or max(1, round((left - right) / USUAL_WIDTH))
+    if own_y and 0 <= low < LANE_WIDTH:
+        right, left = 0.0, max(high + min(low, LANE_WIDTH / 2), min(y.max(), left))
+    count = asked or max(1, round((left - right) / LANE_WIDTH))
     width = math.ceil(100 * (left - right) / count) / 100
     return Lanes(round(float(right), 2), max(width, PLAUSIBLE_WIDTHS[0]), count, distinct=False)

@@ -9,9 +9,9 @@ from traffic2d.errors import InputError
 from traffic2d.recordings.checks.network import check_one_road
 from traffic2d.recordings.geometry.carriageways import WIDEST_ROAD, Steps, find_carriageways
 from traffic2d.recordings.geometry.centreline import fit_centreline
-from traffic2d.recordings.report import Report, plural
 from traffic2d.recordings.tracks.selection import choose
 from traffic2d.recordings.tracks.tracks import Tracks
+from traffic2d.tables.report import Report, plural
 
 _COMPASS = ("east", "north", "west", "south")
 

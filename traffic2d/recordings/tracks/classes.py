@@ -1,8 +1,6 @@
 """A file's vehicle labels to the model's classes."""
 
-import re
 import shlex
-import unicodedata
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,32 +10,13 @@ import numpy as np
 
 from traffic2d.arrays import Ints
 from traffic2d.errors import InputError
-from traffic2d.recordings.report import Report, listing, plural, quoted
 from traffic2d.recordings.tracks.tracks import Tracks
+from traffic2d.tables.classes import CLASS_WORDS, DROP, folded, usual_class
+from traffic2d.tables.report import Report, listing, plural, quoted
 
-DROP = "drop"
-_WORDS = {
-    "car": "car cars auto automobile passenger pkw van vans suv taxi delivery motorcycle "
-    "motorcycles motorbike moped vehtype taxitype sedan hatchback pickup minivan motorrad",
-    "truck": "truck trucks lorry lkw hgv hdv trailer semitrailer bus buses coach heavy semi "
-    "lorries sattelzug lastzug",
-    DROP: "pedestrian person bicycle cyclist pedtype biketype containertype",
-}
-_CLASS_OF = {word: name for name, words in _WORDS.items() for word in words.split()}
 _USUAL_LENGTHS = {"truck": 12.0}
 _CAR_LENGTH = 5.0
 _MOST_UNKNOWN = 8
-
-
-def _fold(label: str) -> str:
-    return unicodedata.normalize("NFC", label).strip().casefold()
-
-
-def usual_class(label: str) -> str | None:
-    """The class that the words in `label` agree on, as in "truck_2" or "DEFAULT_VEHTYPE"."""
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label).casefold())
-    classes = {_CLASS_OF[word] for word in [*words, _fold(label)] if word in _CLASS_OF}
-    return classes.pop() if len(classes) == 1 else None
 
 
 class Classes:
@@ -47,24 +26,24 @@ class Classes:
         self, labels: tuple[str, ...], asked: Mapping[str, str], fallback: Mapping[str, str]
     ) -> None:
         self.labels, self.fallback = labels, fallback
-        self.asked = {_fold(label): name.strip() for label, name in asked.items()}
+        self.asked = {folded(label): name.strip() for label, name in asked.items()}
         self.unused = set(self.asked)
         self.known = [self._known_class(label) for label in labels]
         self.names = [
-            name or fallback.get(label) or _fold(label) or "car"
+            name or fallback.get(label) or folded(label) or "car"
             for label, name in zip(labels, self.known, strict=True)
         ]
 
     def _known_class(self, label: str) -> str | None:
         usual = usual_class(label)
-        patterns = [key for key in self.asked if "*" in key and fnmatchcase(_fold(label), key)]
+        patterns = [key for key in self.asked if "*" in key and fnmatchcase(folded(label), key)]
         if usual == DROP and "*" in patterns:
             patterns.remove("*")  # "every other label" is not meant to make cars of pedestrians
-        for key in [_fold(label), usual, *sorted(patterns, key=len, reverse=True)]:
+        for key in [folded(label), usual, *sorted(patterns, key=len, reverse=True)]:
             if key in self.asked:
                 self.unused.discard(key)
                 name = self.asked[key]
-                return name.lower() if name.lower() in _WORDS else name
+                return name.lower() if name.lower() in CLASS_WORDS else name
         return usual
 
     def without_dropped(self, tracks: Tracks, report: Report) -> Tracks:
@@ -91,8 +70,8 @@ class Classes:
             if lengths:
                 report.warn("--lengths has no effect, because the positions are centres already.")
             return tracks
-        given = {_fold(label): length for label, length in lengths.items()}
-        pairs = list(zip(map(_fold, self.labels), self.names, strict=True))
+        given = {folded(label): length for label, length in lengths.items()}
+        pairs = list(zip(map(folded, self.labels), self.names, strict=True))
         for key in sorted(set(given).difference(*pairs)):
             report.warn(f"--lengths names {quoted(key)}, which is no label or class of the file.")
         asked = np.array([given.get(label, given.get(name, np.nan)) for label, name in pairs])
@@ -119,7 +98,7 @@ class Classes:
         merged = sorted(
             f"{quoted(self.labels[n])} as {self.names[n]} ({count:,})"
             for n, count in counts.items()
-            if self.known[n] and _fold(self.labels[n]) != self.names[n]
+            if self.known[n] and folded(self.labels[n]) != self.names[n]
         )
         if merged:
             report.say(f"Counted {listing(merged)} (--class-map).")

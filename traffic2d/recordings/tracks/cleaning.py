@@ -5,9 +5,9 @@ import polars as pl
 
 from traffic2d.arrays import Bools, Floats, Ints
 from traffic2d.errors import InputError
-from traffic2d.recordings.files.table import LINE
-from traffic2d.recordings.report import Report, plural, quoted
 from traffic2d.recordings.tracks.tracks import Tracks
+from traffic2d.tables.report import Report, plural, quoted
+from traffic2d.tables.table import LINE
 
 TOP_SPEED = 100.0
 """No vehicle is faster, in m/s."""

@@ -9,8 +9,8 @@ import polars as pl
 
 from traffic2d.errors import InputError
 from traffic2d.recordings.options import RecordingOptions
-from traffic2d.recordings.report import Report, listing, plural
 from traffic2d.recordings.tracks.tracks import Tracks
+from traffic2d.tables.report import Report, listing, plural
 
 _FRAME_TIME = 0.1
 _SHORTEST_PAUSE = 300.0

@@ -2,11 +2,9 @@
 
 import itertools
 import logging
-import math
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,13 +14,15 @@ from traffic2d.model.riemann import QUADRANTS, exact_averages
 from traffic2d.model.road import Grid
 from traffic2d.model.traffic import Model, VehicleClass
 from traffic2d.model.waves import CASE_NAMES, case_number, half_axis_waves, meeting_points
+from traffic2d.plots.publish import publish
 from traffic2d.progress import Progress, no_progress
 from traffic2d.results.folder import ResultFolder
 from traffic2d.results.frames import RESULT, write_frames
-from traffic2d.results.result import Result, road_summary
+from traffic2d.results.result import Result
+from traffic2d.results.summaries.common import road_summary
+from traffic2d.results.summaries.riemann import Convergence, Errors, GridErrors, RiemannSummary
 from traffic2d.solver.setup import Boundary
 from traffic2d.solver.solver import Solver
-from traffic2d.studies.output.publish import publish
 from traffic2d.studies.riemann.settings import HALF_SIDE, SQUARE, RiemannSettings
 
 CLASSES = ("car", "truck")
@@ -41,7 +41,7 @@ class Comparison:
     initial: Floats
     numerical: Floats
     exact: Floats
-    measures: dict[str, Any]
+    measures: Errors
 
 
 def riemann(
@@ -51,7 +51,11 @@ def riemann(
     plots: bool = True,
     progress: Progress = no_progress,
 ) -> Result:
-    """Solve the problem, and once more on each grid of `settings.convergence`."""
+    """Solve the problem, and once more on each grid of `settings.convergence`.
+
+    The result goes to the folder `out`. `plots` says whether to draw, and `progress` is told the
+    share that is done.
+    """
     _check_size(settings)
     if settings.fastest * settings.end > HALF_SIDE:
         log.warning(
@@ -68,8 +72,8 @@ def riemann(
             measures[cells] = run.measures
             if cells == settings.cells:
                 times, frames = [0, settings.end], [run.initial, run.numerical]
-                write_frames(folder.file(RESULT), run.grid, CLASSES, times, frames, exact=run.exact)
-        summary = _describe(settings) | measures[settings.cells]
+                write_frames(folder, run.grid, CLASSES, times, frames, exact=run.exact)
+        summary = _summary(settings, measures[settings.cells])
         if settings.convergence:
             study = _convergence({cells: measures[cells] for cells in settings.convergence})
             rows = study["grids"]
@@ -103,7 +107,7 @@ def compare(settings: RiemannSettings, cells: int, progress: Progress = no_progr
     error, occupancy = numerical - exact, numerical.sum(axis=0)
     low, high = float(occupancy.min()), float(occupancy.max())
     by_class = np.abs(error).sum(axis=(1, 2)) * grid.cell_area
-    measures = {
+    measures: Errors = {
         "l1_error": float(np.abs(error.sum(axis=0)).sum() * grid.cell_area),
         "l1_error_by_class": dict(zip(CLASSES, by_class.tolist(), strict=True)),
         "occupancy_range": [low, high],
@@ -137,7 +141,7 @@ def _share_progress(grids: set[int], progress: Progress) -> Iterator[tuple[int, 
         done += cells**3
 
 
-def _describe(settings: RiemannSettings) -> dict[str, Any]:
+def _summary(settings: RiemannSettings, errors: Errors) -> RiemannSummary:
     problem = settings.class_states, settings.velocity
     case = case_number(*problem)
     return {
@@ -145,21 +149,31 @@ def _describe(settings: RiemannSettings) -> dict[str, Any]:
         "case_name": CASE_NAMES[case],
         "states": dict(zip(QUADRANTS, settings.totals, strict=True)),
         "cars": dict(zip(QUADRANTS, settings.cars, strict=True)),
-        "velocity": settings.velocity,
+        "velocity": list(settings.velocity),
         "time": settings.end,
-        "waves": {name: asdict(wave) for name, wave in half_axis_waves(*problem).items()},
+        "waves": {
+            name: {"kind": w.kind, "speeds": w.speeds, "contact_speed": w.contact_speed}
+            for name, w in half_axis_waves(*problem).items()
+        },
         "points": meeting_points(*problem, settings.end),
         "road": road_summary(SQUARE),
         "cells": settings.cells,
         "scheme": settings.scheme,
+        **errors,
     }
 
 
-def _convergence(measures: Mapping[int, Mapping[str, Any]]) -> dict[str, Any]:
+def _convergence(measures: Mapping[int, Errors]) -> Convergence:
     """Each grid's errors and its order against the grid before, and the order over all grids."""
-    rows = [
-        {"cells": cells, "dx": SQUARE.length / cells, "l1_error": found["l1_error"], "order": None}
-        | {f"l1_error_{name}": error for name, error in found["l1_error_by_class"].items()}
+    rows: list[GridErrors] = [
+        {
+            "cells": cells,
+            "dx": SQUARE.length / cells,
+            "l1_error": found["l1_error"],
+            "order": None,
+            "l1_error_car": found["l1_error_by_class"]["car"],
+            "l1_error_truck": found["l1_error_by_class"]["truck"],
+        }
         for cells, found in measures.items()
     ]
     for coarse, fine in itertools.pairwise(rows):
@@ -167,9 +181,9 @@ def _convergence(measures: Mapping[int, Mapping[str, Any]]) -> dict[str, Any]:
     return {"order": _order(rows), "grids": rows}
 
 
-def _order(rows: list[dict[str, Any]]) -> float | None:
+def _order(rows: list[GridErrors]) -> float | None:
     """The least-squares slope of log error against log cell size."""
     if min(row["l1_error"] for row in rows) < _ROUNDING:
         return None
-    sizes, errors = ([math.log(row[key]) for row in rows] for key in ("dx", "l1_error"))
+    sizes, errors = np.log([(row["dx"], row["l1_error"]) for row in rows]).T
     return float(np.polyfit(sizes, errors, 1)[0])

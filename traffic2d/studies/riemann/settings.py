@@ -16,6 +16,7 @@ from traffic2d.settings import (
     Settings,
     Share,
     Speed,
+    flag,
     read_toml,
 )
 from traffic2d.solver.setup import Scheme
@@ -48,15 +49,28 @@ class RiemannSettings(Settings):
     """A four-quadrant problem on the square from −5 m to 5 m, with jam density 1."""
 
     format_version: FormatVersion = 1
-    case: Annotated[Count, Field(le=len(PAPER_STATES))] | None = None
-    states: Annotated[ByQuadrant, Commas] | None = None
-    cars: Annotated[ByQuadrant, BeforeValidator(_for_each_quadrant), Commas] = (2 / 3,) * 4
-    velocity: Annotated[tuple[Speed, Speed], Commas] = (-1.0, -1.0)
-    time: PositiveTime | None = None
-    cells: Cells = 500
-    scheme: Scheme = "muscl"
-    convergence: Annotated[tuple[Cells, ...], Commas] = ()
-    threads: Count | None = None
+    case: Annotated[Count, Field(le=len(PAPER_STATES))] | None = flag(
+        None, "1..5", "Take the states of this test of the paper."
+    )
+    states: Annotated[ByQuadrant, Commas] | None = flag(
+        None, "NE,NW,SW,SE", "Total occupancies, from 0 (empty) to 1 (jam)."
+    )
+    cars: Annotated[ByQuadrant, BeforeValidator(_for_each_quadrant), Commas] = flag(
+        (2 / 3,) * 4,
+        "SHARE",
+        "Cars' share of the occupancy, 0 to 1: one value, or one for each quadrant.",
+        "two thirds",
+    )
+    velocity: Annotated[tuple[Speed, Speed], Commas] = flag(
+        (-1.0, -1.0), "VX,VY", "Free velocity of both classes, m/s.", "-1,-1"
+    )
+    time: PositiveTime | None = flag(None, "T", "End time, s.", "1, or less above 4 m/s")
+    cells: Cells = flag(500, "N", "Cells along each side.", "500")
+    scheme: Scheme = flag("muscl", "NAME", "muscl, upwind or rusanov.", "muscl")
+    convergence: Annotated[tuple[Cells, ...], Commas] = flag(
+        (), "N,N,...", "Also solve with these cells a side, and find the order.", "no study"
+    )
+    threads: Count | None = flag(None, "N", "Most threads to use.", "all, on large grids")
 
     @field_validator("convergence")
     @classmethod

@@ -1,21 +1,20 @@
 """The cases of a study, each with a fingerprint of all that decides its result."""
 
 import functools
-import hashlib
 import itertools
-import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from traffic2d.errors import InputError
+from traffic2d.parallel.digest import fingerprint
+from traffic2d.results.warning_log import held_warnings
 from traffic2d.scenario.inputs import InputFile, files_of
 from traffic2d.scenario.load import load_scenario
 from traffic2d.scenario.scenario import Scenario
-from traffic2d.studies.sweep.job import Job, held_warnings, replace_text
+from traffic2d.studies.sweep.job import Job
 from traffic2d.studies.sweep.settings import SweepSettings
-from traffic2d.studies.workers import program_digest
 
 
 @dataclass(frozen=True)
@@ -61,22 +60,11 @@ def load_cases(settings: SweepSettings) -> list[Case]:
 
 
 def task_of(scenario: Scenario, read: Callable[[Path], Sequence[InputFile]] = files_of) -> Task:
-    inputs = {path: read(path) for path in scenario.input_files()}
-    files = tuple(dict.fromkeys(itertools.chain(*inputs.values())))
-    return Task(scenario, files, _fingerprint(scenario, inputs))
+    files = tuple(dict.fromkeys(itertools.chain(*map(read, scenario.input_files()))))
+    return Task(scenario, files, fingerprint(scenario, read))
 
 
 def none_valid(first: Case, error: str | None) -> InputError:
     """The refusal of a whole study, with the `error` of its `first` case as the example."""
     values = ", ".join(f"{key} = {value}" for key, value in first.values.items()) or "no changes"
     return InputError(f"no case of the study makes a valid scenario. With {values}:\n{error}")
-
-
-def _fingerprint(scenario: Scenario, inputs: Mapping[Path, Sequence[InputFile]]) -> str:
-    # Files count by name and content, not by where they are, so that a study can be moved.
-    contents = {
-        str(path): str([(f.path.relative_to(path.parent).as_posix(), f.digest) for f in files])
-        for path, files in inputs.items()
-    }
-    whole = [program_digest(), replace_text(scenario.to_table(), contents)]
-    return hashlib.sha256(json.dumps(whole).encode()).hexdigest()

@@ -1,29 +1,18 @@
 """What a worker does with one case: plain values in, plain values out."""
 
-import logging
 import re
 import tempfile
-import threading
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from traffic2d.errors import InputError, RunError
+from traffic2d.parallel.digest import replace_text
+from traffic2d.parallel.store import Outcome
+from traffic2d.results.warning_log import held_warnings
 from traffic2d.scenario.scenario import Scenario
-from traffic2d.studies.simulation import summarise
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """The summary of a simulation, or why there is none."""
-
-    summary: dict[str, Any] | None = None
-    error: str | None = None
-    warnings: list[str] = field(default_factory=list)
-    refused: bool = False
-    """Whether the error is one of input, such as a size past a limit."""
+from traffic2d.simulation.simulation import summarise
 
 
 def run_case(table: Mapping[str, Any]) -> Outcome:
@@ -37,7 +26,7 @@ def run_case(table: Mapping[str, Any]) -> Outcome:
             return Outcome(error="out of memory; use fewer workers or a coarser grid")
         except Exception as error:
             return Outcome(error=f"{type(error).__name__}: {error}", warnings=warnings)
-    return Outcome(summary, warnings=warnings)
+    return Outcome(dict(summary), warnings=warnings)
 
 
 @dataclass(frozen=True)
@@ -74,38 +63,3 @@ def _mirrored(path: str, scratch: str) -> Path:
     """`path` below `scratch`, whichever system it is from. Readers go by names and neighbours."""
     parts = PureWindowsPath(path).parts  # splits at either kind of slash
     return Path(scratch, *(re.sub(r"^\.\.$|[:\\/]", "_", part) for part in parts))
-
-
-def replace_text(value: Any, replacements: Mapping[str, str]) -> Any:
-    """A copy of the nested `value`, with each string that is a key of `replacements` replaced."""
-    if isinstance(value, Mapping):
-        return {key: replace_text(item, replacements) for key, item in value.items()}
-    if isinstance(value, list):
-        return [replace_text(item, replacements) for item in value]
-    return replacements.get(value, value) if isinstance(value, str) else value
-
-
-@contextmanager
-def held_warnings() -> Iterator[list[str]]:
-    """Collect this thread's warnings unshown, so that a hundred cases do not each print one."""
-    log, thread = logging.getLogger("traffic2d"), threading.get_ident()
-    warnings: list[str] = []
-
-    def passes(record: logging.LogRecord) -> bool:
-        return record.thread != thread or record.levelno < logging.WARNING
-
-    class Collector(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            if not passes(record):
-                warnings.append(record.getMessage())
-
-    shown, collector = list(log.handlers), Collector()
-    for handler in shown:
-        handler.addFilter(passes)
-    log.addHandler(collector)
-    try:
-        yield warnings
-    finally:
-        log.removeHandler(collector)
-        for handler in shown:
-            handler.removeFilter(passes)

@@ -6,22 +6,25 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import cast
 
+from traffic2d.parallel import Lost, Placement, open_workers
+from traffic2d.parallel.store import RECORDS, Outcome, Store, record, resumable
+from traffic2d.plots.publish import publish
 from traffic2d.progress import Progress, no_progress
 from traffic2d.results.display import display_summary
 from traffic2d.results.folder import ResultFolder
-from traffic2d.results.result import Result, road_summary
-from traffic2d.studies.output.publish import publish
-from traffic2d.studies.simulation import warm_up
-from traffic2d.studies.simulation.summary import assumptions
+from traffic2d.results.result import Result
+from traffic2d.results.summaries.common import road_summary
+from traffic2d.results.summaries.simulate import SimulateSummary, assumptions
+from traffic2d.results.summaries.sweep import SweepSummary
+from traffic2d.results.warning_log import held_warnings
+from traffic2d.scenario.problem import prepare
+from traffic2d.simulation.simulation import Simulation
 from traffic2d.studies.sweep.cases import Case, Task, load_cases, none_valid
-from traffic2d.studies.sweep.job import Outcome, held_warnings, run_job
-from traffic2d.studies.sweep.plotted import Plotted
+from traffic2d.studies.sweep.job import run_job
 from traffic2d.studies.sweep.settings import SweepSettings
-from traffic2d.studies.sweep.store import RECORDS, Store, record, resumable
-from traffic2d.studies.sweep.table import tabulate
-from traffic2d.studies.workers import Lost, Placement, open_workers
+from traffic2d.studies.sweep.table import Plotted, tabulate
 
 TABLE = "sweep.csv"
 _SETTINGS = "settings.toml"
@@ -38,8 +41,10 @@ def sweep(
     plots: bool = True,
     progress: Progress = no_progress,
 ) -> Result:
-    """Run each case that `out` does not already hold. A failed case is a row that says why.
+    """Run each case of `settings` that the folder `out` does not already hold.
 
+    A failed case is a row that says why. `placement` says where the cases run, `plots` whether to
+    draw, and `progress` is told the share that is done.
     Local workers are spawned, so a script must call this under `if __name__ == "__main__":`.
     """
     settings.check_size("study")
@@ -62,14 +67,7 @@ def sweep(
         if all(outcome.refused for outcome in outcomes):  # some faults show only in a worker
             raise none_valid(cases[0], outcomes[0].error)
         _warn(cases, outcomes)
-        failed = sum(outcome.summary is None for outcome in outcomes)
-        summary = {
-            "cases": len(cases),
-            "computed": len(cases) - reused - failed,
-            "reused": reused,
-            "failed": failed,
-            "plot": plotted.among(outcomes),
-        } | _write(folder, settings, cases, outcomes)
+        summary = _write(folder, settings, cases, outcomes, reused, plotted.among(outcomes))
         result = publish(folder, "sweep", summary, plots)
         folder.discard_work()
         return result
@@ -102,7 +100,7 @@ def _warm_up(tasks: Sequence[Task]) -> None:
     }
     for scenario in variants.values():
         with held_warnings(), suppress(Exception):  # its worker will report what is wrong
-            warm_up(scenario)
+            Simulation.of(*prepare(scenario))
 
 
 def _unless_input_changed(task: Task, outcome: Outcome) -> Outcome:
@@ -129,7 +127,7 @@ def _assumptions(cases: Sequence[Case], outcomes: Sequence[Outcome]) -> Iterator
     for case, outcome in zip(cases, outcomes, strict=True):
         if outcome.summary:
             yield f"These hold for case {case.number}; the others differ as the table shows."
-            yield from assumptions(outcome.summary)
+            yield from assumptions(cast(SimulateSummary, outcome.summary))
             return
 
 
@@ -138,8 +136,10 @@ def _write(
     settings: SweepSettings,
     cases: Sequence[Case],
     outcomes: Sequence[Outcome],
-) -> dict[str, Any]:
-    """Stage the data files, and give what the summary says of them."""
+    reused: int,
+    plot: list[str],
+) -> SweepSummary:
+    """Stage the data files, and give the summary."""
     rows, shown = tabulate(settings.keys, cases, outcomes)
     folder.write_csv(TABLE, list(rows[0]), (list(row.values()) for row in rows))
     folder.write_toml(
@@ -151,7 +151,13 @@ def _write(
                 more = {"case": case.number, "scenario": case.task.scenario.to_table()}
                 print(record(case.task.fingerprint, outcome, **more), file=file)
     first = next(case.task for case in cases if case.task)
+    failed = sum(outcome.summary is None for outcome in outcomes)
     return {
+        "cases": len(cases),
+        "computed": len(cases) - reused - failed,
+        "reused": reused,
+        "failed": failed,
+        "plot": plot,
         "road": road_summary(first.scenario.road.build()),
         "display": display_summary(first.scenario),
         "assumptions": list(_assumptions(cases, outcomes)),

@@ -17,7 +17,6 @@ from traffic2d.settings import (
     Settings,
     read_toml,
 )
-from traffic2d.studies.workers import Placement as Placement  # part of this module's public names
 
 
 def flatten(table: Mapping[str, Any]) -> dict[str, Any]:
@@ -84,7 +83,7 @@ class SweepSettings(Settings):
 
 
 def load_study(path: str | Path) -> SweepSettings:
-    """Read and check a study file."""
+    """The settings for `sweep` in the study file `path`. Raises InputError."""
     path = Path(path)
     table = read_toml(path)
     if "road" in table and "scenario" not in table:

@@ -1,0 +1,227 @@
+"""The summary of `plan`: its keys, and its sentences."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NotRequired
+
+from typing_extensions import TypedDict
+
+from traffic2d.results.display import Display, duration, vehicle_time
+from traffic2d.results.summaries.common import (
+    RoadSummary,
+    Summary,
+)
+from traffic2d.results.summaries.simulate import percent
+
+
+class Trial(TypedDict):
+    """What one start of the closure does."""
+
+    delay_seconds: float
+    max_queue_reach: float
+    max_wait: float
+    cleared: bool
+    queue_reaches_entrance: bool
+    reach_without: float
+    wait_without: float
+
+
+class Row(Trial):
+    start_s: float
+    end_s: float
+    start: NotRequired[str]
+    end: NotRequired[str]
+    acceptable: bool
+    nominal_only: bool
+    reason: str | None
+    delay_cost: NotRequired[float]
+    least_delay_seconds: NotRequired[float | None]
+    most_delay_seconds: NotRequired[float | None]
+    most_reach: NotRequired[float | None]
+    most_wait: NotRequired[float | None]
+
+
+class PlannedClosure(TypedDict):
+    x: list[float]
+    lanes: list[int]
+    among: list[int]
+    start: float
+    duration: float
+    empty_until: float
+
+
+class Premises(TypedDict):
+    """The sentences of `simulate` on the same road."""
+
+    capacities: list[str]
+    assumptions: list[str]
+
+
+class PlanSummary(Summary, Premises):
+    road: RoadSummary
+    display: dict[str, str]
+    end: float
+    closure: PlannedClosure
+    step: float
+    max_queue: float | None
+    max_wait: float | None
+    capacity_spread: float
+    best: int
+    computed: int
+    table: list[Row]
+
+
+_MOST_SPANS = 21  # three a day, for a week
+_MOST_NAMED = 3
+_NOTICEABLE = 0.05  # of the closure's duration
+
+
+def describe(summary: PlanSummary) -> Iterator[str]:
+    show, rows, closure = Display.of(summary), summary["table"], summary["closure"]
+    lanes = show.lanes(closure["lanes"], closure["among"])
+    work = f"closing {lanes} for {duration(closure['duration'])}"
+    limits, good = _limits(summary), sum(row["acceptable"] for row in rows)
+    best = rows[summary["best"]]
+    when = show.time(best["start_s"])
+    if not limits:
+        yield f"The best start for {work}, of {len(rows)} tried, is at {when}:"
+    elif good:
+        yield f"{work.capitalize()} keeps {limits} at {good} of {len(rows)} starts:"
+        yield from _acceptable(summary)
+        yield f"The best start is at {when}:"
+    else:
+        yield f"No start is acceptable: {work} keeps {limits} at none of the {len(rows)} tried."
+        yield f"The least bad is at {when}:"
+    yield from _figures(summary, best)
+    for row in rows:
+        if row["start_s"] == closure["start"] and row is not best:
+            yield f"The scenario's own start is at {show.time(row['start_s'])}:"
+            yield from _figures(summary, row)
+    yield from summary["capacities"]
+    if not limits:
+        yield "No limit was given; set --max-queue or --max-wait to see which starts keep it."
+
+
+def assumptions(summary: PlanSummary) -> Iterator[str]:
+    rows = summary["table"]
+    yield from summary["assumptions"]
+    yield (
+        f"The closure was tried every {duration(summary['step'])}. Its delay is what it adds to "
+        "the same run without it."
+    )
+    if (usual := max(row["wait_without"] for row in rows)) >= 1:
+        yield (
+            "A wait is the time that a driver loses against free speed on the whole road. Without "
+            f"the closure it is up to {duration(usual)}."
+        )
+
+
+def table(summary: PlanSummary) -> Iterator[list[str]]:
+    show = Display.of(summary)
+    columns: dict[str, Callable[[Row], str]] = {
+        "Start": lambda row: show.time(row["start_s"]),
+        "Added delay": lambda row: "≥ " * (not row["cleared"]) + vehicle_time(row["delay_seconds"]),
+        "Reach": lambda row: "≥ " * _reach_is_bound(row) + show.length(row["max_queue_reach"]),
+        "Longest wait": lambda row: "≥ " * (not row["cleared"]) + duration(row["max_wait"]),
+    }
+    if "delay_cost" in summary["table"][0]:
+        columns["Cost"] = lambda row: "≥ " * (not row["cleared"]) + show.money(row["delay_cost"])
+    if _limits(summary):
+        columns["Acceptable"] = _verdict
+    yield list(columns)
+    for row in summary["table"]:
+        yield [cell(row) for cell in columns.values()]
+
+
+def cautions(summary: PlanSummary) -> Iterator[str]:
+    """Where the figures are only lower bounds, or are not the closure's doing."""
+
+    def beyond(value: float, limit: float | None) -> bool:
+        return limit is not None and value > limit
+
+    checks: dict[str, Callable[[Row], bool]] = {
+        "the queue has not cleared when the run ends, so delay, reach and wait are lower bounds; "
+        "make time.end later": lambda row: not row["cleared"],
+        "the queue backs out of the road's start, so it reaches further than is shown; make the "
+        "road longer upstream": lambda row: row["queue_reaches_entrance"],
+        "the limits are broken in those hours even without the closure": lambda row: (
+            beyond(row["reach_without"], summary["max_queue"])
+            or beyond(row["wait_without"], summary["max_wait"])
+        ),
+    }
+    for caution, applies in checks.items():
+        spans = [span for holds, span in _spans(summary, applies) if holds]
+        if spans:
+            count = sum(map(applies, summary["table"]))
+            named = ", ".join(spans[:_MOST_NAMED]) + ", …" * (len(spans) > _MOST_NAMED)
+            yield f"For {count} start{'s' * (count > 1)} ({named}) {caution}."
+    first, empty = summary["table"][0], summary["closure"]["empty_until"]
+    if summary["best"] == 0 and empty > _NOTICEABLE * first["end_s"]:
+        yield (
+            f"The road starts empty, so the first start meets no traffic for {duration(empty)} and "
+            "looks better than it is; begin the run earlier."
+        )
+
+
+def _limits(summary: PlanSummary) -> str:
+    parts = []
+    if summary["max_queue"] is not None:
+        parts.append(f"the queue within {Display.of(summary).length(summary['max_queue'])}")
+    if summary["max_wait"] is not None:
+        parts.append(f"every wait within {duration(summary['max_wait'])}")
+    return " and ".join(parts)
+
+
+def _acceptable(summary: PlanSummary) -> Iterator[str]:
+    spans = _spans(summary, lambda row: (row["acceptable"], row["nominal_only"]))
+    lower = f", at the nominal capacity only (not with {_spread(summary)} less)"
+    lines = [f"  {span}{lower * nominal}" for (acceptable, nominal), span in spans if acceptable]
+    yield from lines[:_MOST_SPANS]
+    if len(lines) > _MOST_SPANS:
+        yield f"  and {len(lines) - _MOST_SPANS} more spans, which plan.csv has"
+
+
+def _spans(summary: PlanSummary, kind: Callable[[Row], Any]) -> Iterator[tuple[Any, str]]:
+    """Each run of starts of one `kind`, in words."""
+    show = Display.of(summary)
+    for key, group in itertools.groupby(summary["table"], kind):
+        rows: Sequence[Row] = list(group)
+        ends = dict.fromkeys(show.time(row["start_s"]) for row in (rows[0], rows[-1]))
+        yield key, " to ".join(ends)
+
+
+def _figures(summary: PlanSummary, row: Row) -> Iterator[str]:
+    show, at_least = Display.of(summary), "" if row["cleared"] else "at least "
+    cost = f", costing {at_least}{show.money(row['delay_cost'])}" if "delay_cost" in row else ""
+    yield (
+        f"  it ends at {show.time(row['end_s'])}, and adds {at_least}"
+        f"{vehicle_time(row['delay_seconds'])} of delay{cost}"
+    )
+    reach = "at least " * _reach_is_bound(row) + show.length(row["max_queue_reach"])
+    queue = f"the queue reaches {reach} upstream" if row["max_queue_reach"] else "no queue forms"
+    yield f"  {queue}, and the longest wait is {at_least}{duration(row['max_wait'])}"
+    if row.get("most_delay_seconds") is None:
+        return
+    delays = row["least_delay_seconds"] or 0, row["most_delay_seconds"] or 0
+    wait = row["most_wait"] or 0
+    if row["most_reach"]:
+        yield (
+            f"  with {_spread(summary)} more or less capacity: {vehicle_time(*delays)}, a reach of "
+            f"up to {show.length(row['most_reach'])}, a wait of up to {duration(wait)}"
+        )
+    else:
+        yield f"  no queue forms with {_spread(summary)} less capacity either"
+
+
+def _reach_is_bound(row: Row) -> bool:
+    return bool(row["queue_reaches_entrance"] or not row["cleared"])
+
+
+def _spread(summary: PlanSummary) -> str:
+    return percent(summary["capacity_spread"])
+
+
+def _verdict(row: Row) -> str:
+    if row["acceptable"]:
+        return "at the nominal capacity only" if row["nominal_only"] else "yes"
+    return f"no: {row['reason']}"

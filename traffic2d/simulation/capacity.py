@@ -1,0 +1,117 @@
+"""What the road and each of its bottlenecks carry, in vehicles a second of the scenario's mix."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from traffic2d.arrays import Floats
+from traffic2d.model.bottlenecks import bottlenecks, drops
+from traffic2d.model.conditions import Conditions
+from traffic2d.model.controls import Closure, Controls, LaneBan, SpeedLimit, Timed
+from traffic2d.model.pointwise import TINY
+from traffic2d.results.summaries.simulate import Bottleneck, Capacity, RoadCapacity, Window
+from traffic2d.scenario.problem import Problem
+
+
+def mix_of(problem: Problem, initial: Floats) -> Floats:
+    """Each class's share of the demand; with none, of the `initial` vehicles that can move."""
+    classes, end = problem.model.classes, problem.scenario.time.end
+    demand = problem.controls.vehicles_due(end, len(classes)).sum(axis=0)
+    moving = np.array([c.vx != 0 for c in classes], dtype=float)
+    choices = demand, initial * moving, moving, np.ones(len(classes))
+    return next(counts / counts.sum() for counts in choices if counts.sum() > 0)
+
+
+def mixed_capacity(road: Conditions, mix: Floats) -> Floats:
+    """(nx,): the highest steady flow in the open lanes, in which classes have the shares `mix`."""
+    curve, pce = road.curve, np.array([c.pce for c in road.model.classes])
+    critical = np.broadcast_to(curve.critical, road.velocity.shape)
+    by_lane = np.zeros(road.is_open.shape)
+    # The flow peaks at one class's critical occupancy, since each has its kink there.
+    for k in np.flatnonzero(mix):
+        r = critical[:, k : k + 1]
+        occupied = ((mix * pce)[:, None] / np.maximum(curve.speed(r), TINY)).sum(axis=1)
+        by_lane = np.maximum(by_lane, r[:, 0] / occupied)
+    # A class that is banned from some lanes must fit into the others.
+    alone = (curve.capacity * ~road.closed).sum(axis=0)[mix > 0] / (mix * pce)[mix > 0, None]
+    return road.lane_jam * np.minimum((by_lane * road.is_open).sum(axis=0), alone.min(axis=0))
+
+
+class Capacities:
+    def __init__(self, problem: Problem, mix: Floats) -> None:
+        self.problem, self.mix = problem, mix
+        self._built = Conditions(problem.model, problem.grid, problem.controls)
+        self._as_built = mixed_capacity(self._built, mix)
+
+    def of_road(self) -> RoadCapacity:
+        """Of the cross-section that most of the road has."""
+        _, columns, counts = np.unique(self._as_built, return_index=True, return_counts=True)
+        column = columns[::-1][counts[::-1].argmax()]
+        lanes = int(self._built.exists[:, column].sum())
+        return {
+            **self._with_drop(self._as_built[column]),
+            "lanes": lanes,
+            "lane_in_cars": float(self._built.capacity[column] / lanes),
+        }
+
+    def of_closure(self, closure: Closure) -> Capacity:
+        road = self._during(closure)
+        column, lanes = self._tightest(road, closure.x)
+        capacity = min(lanes, self.own(closure))
+        return _both(capacity, drops(road)[column])
+
+    def own(self, closure: Closure) -> float:
+        """The capacity that the closure's site is given; infinite if there is none."""
+        pce = float(self.mix @ [c.pce for c in self.problem.model.classes])
+        return closure.capacity / (pce if closure.in_cars else 1)
+
+    def open_lanes(self, closure: Closure) -> float:
+        return self._tightest(self._during(closure), closure.x)[1]
+
+    def bottlenecks(self) -> Iterator[Bottleneck]:
+        """All but the closures. One that comes and goes has a `start` and an `end`."""
+        grid, controls = self.problem.grid, self.problem.controls
+        for kind, face in dict.fromkeys((b.kind, b.face) for b in bottlenecks(self._built)):
+            capacity = self._as_built[min(face, grid.nx - 1)]
+            yield {"kind": kind, "x": float(grid.x_edges[face]), **self._with_drop(capacity)}
+        plain = Controls(sections=controls.sections)
+        for limit in controls.speed_limits:
+            yield from self._if_tighter("speed_limit", limit, replace(plain, speed_limits=(limit,)))
+        for ban in controls.lane_bans:
+            yield from self._if_tighter("lane_ban", ban, replace(plain, lane_bans=(ban,)))
+        caps = [c for c in controls.exit_caps if self._acts(c) and c.capacity < self._as_built[-1]]
+        if cap := min(caps, key=lambda cap: cap.capacity, default=None):
+            end = grid.road.x_range[1]
+            yield {"kind": "exit", "x": end, **self.window(cap), **_both(cap.capacity, 0)}
+
+    def _if_tighter(
+        self, kind: str, item: SpeedLimit | LaneBan, alone: Controls
+    ) -> Iterator[Bottleneck]:
+        road = replace(self._built, controls=alone, time=item.start)
+        column, capacity = self._tightest(road, item.x)
+        if self._acts(item) and capacity < self._as_built[column] * (1 - 1e-9):
+            x = float(road.grid.x_edges[column])
+            yield {"kind": kind, "x": x, **self.window(item), **self._with_drop(capacity)}
+
+    def window(self, item: Timed) -> Window:
+        return {"start": item.start, "end": min(item.end, self.problem.scenario.time.end)}
+
+    def _acts(self, item: Timed) -> bool:
+        return item.start < self.window(item)["end"]
+
+    def _during(self, item: Timed) -> Conditions:
+        middle = max((item.start + self.window(item)["end"]) / 2, item.start)
+        return replace(self._built, time=middle)
+
+    def _tightest(self, road: Conditions, x: tuple[float, float]) -> tuple[int, float]:
+        columns = road.grid.columns_in(x)
+        capacity = mixed_capacity(road, self.mix)[columns]
+        return columns.start + int(capacity.argmin()), float(capacity.min())
+
+    def _with_drop(self, capacity: float) -> Capacity:
+        return _both(capacity, self.problem.model.capacity_drop)
+
+
+def _both(capacity: float, drop: float) -> Capacity:
+    return {"capacity": float(capacity), "queued_capacity": float(capacity * (1 - drop))}

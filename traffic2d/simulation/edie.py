@@ -1,0 +1,62 @@
+"""Flow, density and speed by Edie's definitions: distance driven, and time spent, over an area."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from traffic2d.arrays import Floats
+from traffic2d.model.conditions import Conditions
+from traffic2d.scenario.problem import Problem
+from traffic2d.simulation.measures import Measures
+
+
+class Observed(NamedTuple):
+    """In veh/s and veh/m, with time along the first axis."""
+
+    flow: Floats
+    density: Floats
+
+
+def at_detectors(problem: Problem, measures: Measures) -> Observed:
+    """(periods, detectors, classes, lanes)."""
+    series, times = measures.series, measures.times[measures.period_rows]
+    lengths = np.diff(times)[:, None, None, None]
+    flow = np.diff(series["detector_count"], axis=0) / lengths
+    density = np.diff(series["detector_seconds"], axis=0) / lengths / problem.grid.dx
+    cells = measures.detector_faces - 1
+    observed = _in_bounds(problem, times, Observed(flow, density), lambda free: free[:, :, cells])
+    return Observed(*(values.transpose(0, 3, 1, 2) for values in observed))
+
+
+def on_map(problem: Problem, measures: Measures) -> Observed:
+    """(times, classes, places), for all lanes together."""
+    times, faces = measures.times[measures.map_rows], measures.map_faces
+    areas = np.diff(times)[:, None, None] * np.diff(problem.grid.x_edges[faces])
+    rates = (np.diff(measures.series[key], axis=0) / areas for key in ("map_metres", "map_seconds"))
+
+    def fastest(free: Floats) -> Floats:
+        return np.maximum.reduceat(free.max(axis=1), faces[:-1], axis=1)
+
+    return _in_bounds(problem, times, Observed(*rates), fastest)
+
+
+def _in_bounds(
+    problem: Problem, times: Floats, observed: Observed, pick: Callable[[Floats], Floats]
+) -> Observed:
+    """With no less density than the flow needs at the highest speed allowed there and then.
+
+    A flow is counted at a cell's far edge. In a cell that is emptying, or that a ramp feeds, the
+    density at that edge is above the cell's mean, and their ratio would be faster than anyone is.
+    `pick` takes the observed places from speeds of the shape (classes, lanes, nx).
+    """
+    top = np.zeros_like(observed.flow)
+    changes = [t for t in problem.controls.road_changes if 0 < t < times[-1]]
+    for start, end in pairwise([0.0, *changes, times[-1]]):
+        road = Conditions(problem.model, problem.grid, problem.controls, start)
+        free = np.minimum(np.abs(road.velocity), road.limit).swapaxes(0, 1)
+        rows = top[times.searchsorted(start, "right") - 1 : times.searchsorted(end)]
+        np.maximum(rows, pick(free), out=rows)
+    needed = np.abs(observed.flow) / np.where(top > 0, top, np.inf)
+    return Observed(observed.flow, np.maximum(observed.density, needed))

@@ -1,0 +1,122 @@
+"""What is observed during a road study: queues, counts at detectors and ramps, and speeds."""
+
+import copy
+import math
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from traffic2d.arrays import Floats
+from traffic2d.model.conditions import Conditions
+from traffic2d.scenario.problem import Problem
+from traffic2d.solver.gauge import Gauge
+
+_LONGEST_GAP = 10.0  # seconds between observations
+_MOST_OBSERVATIONS = 20_000
+_MAP_CELLS = 500  # of the speed diagram, each way
+
+
+class WayIn(NamedTuple):
+    """The entrance or an on-ramp. Counts are (times, classes), summed since the start."""
+
+    sources: list[int]
+    stretch: int  # that it leads into
+    arrived: Floats
+    admitted: Floats
+
+    @property
+    def waiting(self) -> Floats:
+        return np.maximum(self.arrived - self.admitted, 0).sum(axis=1)
+
+
+class Measures:
+    """The solver reads `gauges` as it runs, and `collect` then makes `series` of its logs.
+
+    `series` has one row for each of `times`; all its counts are sums since the start.
+    """
+
+    def __init__(self, problem: Problem, density: Floats) -> None:
+        scenario, grid, controls = problem.scenario, problem.grid, problem.controls
+        periods = scenario.time.end / scenario.period
+        per_period = max(4, math.ceil(min(scenario.period, scenario.time.end) / _LONGEST_GAP))
+        per_period = max(1, min(per_period, int(_MOST_OBSERVATIONS / periods)))
+        self.times = times = scenario.times_every(scenario.period / per_period)
+        count = len(times)
+        self.period_rows = np.unique(np.r_[0:count:per_period, count - 1])
+        self.map_rows = np.unique(np.r_[0 : count : math.ceil(count / _MAP_CELLS), count - 1])
+        self.map_faces = np.unique(np.r_[0 : grid.nx : math.ceil(grid.nx / _MAP_CELLS), grid.nx])
+
+        self.detector_faces = problem.detector_faces
+        # Between ramps the vehicles of a class keep their order, which gives their travel time.
+        self._on_faces = [grid.columns_in(s.x).start if s.x else 0 for s in controls.sources]
+        self._off_faces = [grid.inner_face_at(ramp.x) for ramp in controls.off_ramps]
+        self.cuts = np.unique([0, grid.nx, *self._on_faces, *self._off_faces])
+        fastest = Conditions(problem.model, grid, controls).velocity.max(axis=0)
+        least_times = grid.dx / np.where(fastest > 0, fastest, np.inf)
+        self.quickest = np.add.reduceat(least_times, self.cuts[:-1], axis=1)  # (classes, stretches)
+        self._at_entrance = np.array([source.x is None for source in controls.sources], bool)
+        self._ramp_sources = problem.ramps
+
+        each_period, map_times = times[self.period_rows], times[self.map_rows]
+        map_cells = self.map_faces[:-1], np.diff(self.map_faces)
+        self.gauges = {
+            **{key: Gauge(key, times) for key in ("on_road", "waiting", "joined", "turned_off")},
+            "queue": Gauge("queue", times),
+            "through": Gauge("passed", times, self.cuts, by_lane=False),
+            "detector_count": Gauge("passed", each_period, self.detector_faces),
+            "detector_seconds": Gauge("held", each_period, self.detector_faces - 1),
+            "map_metres": Gauge("metres", map_times, *map_cells, by_lane=False),
+            "map_seconds": Gauge("held", map_times, *map_cells, by_lane=False),
+        }
+        by_column = density.sum(axis=1).T * grid.cell_area
+        self.series = {"stretch_initial": np.add.reduceat(by_column, self.cuts[:-1])}
+
+    def only(self, keys: Iterable[str] | None) -> dict[str, Gauge]:
+        """The gauges with those `keys`, or all. The solver takes the same steps either way."""
+        if keys is None:
+            return self.gauges
+        stops = Gauge("passed", self.times, np.zeros(0, int), by_lane=False)
+        return {key: self.gauges[key] for key in keys} | {"stops": stops}
+
+    def collect(self, logs: Mapping[str, Floats]) -> None:
+        entrance = self._at_entrance
+        joined, waiting = logs["joined"], logs["waiting"]
+        through = logs["through"].swapaxes(1, 2)
+        stretch_in = through[:, :-1].copy()
+        joins, leaves = (self.cuts.searchsorted(f) for f in (self._on_faces, self._off_faces))
+        for stretches, counts in ((joins, joined), (leaves, -logs["turned_off"])):
+            for n, stretch in enumerate(stretches):
+                stretch_in[:, stretch] += counts[:, n]
+
+        def way_in(sources: list[int], across_edge: Floats | float = 0.0) -> WayIn:
+            admitted = joined[:, sources].sum(axis=1) + across_edge
+            stretch = int(joins[sources[0]]) if sources else 0
+            return WayIn(sources, stretch, admitted + waiting[:, sources].sum(axis=1), admitted)
+
+        self.entrance = way_in(np.flatnonzero(entrance).tolist(), through[:, 0])
+        self.ramps = {name: way_in(sources) for name, sources in self._ramp_sources.items()}
+        self.series = self.series | {
+            "on_road": logs["on_road"],
+            "waiting": waiting.sum(axis=1),
+            **dict(
+                zip(("queue_length", "queue_reach", "queue_tail"), logs["queue"].T, strict=True)
+            ),
+            "stretch_in": stretch_in,
+            "stretch_out": through[:, 1:],
+            **{key: logs[key] for key in ("detector_count", "detector_seconds")},
+            **{key: logs[key] for key in ("map_metres", "map_seconds")},
+        }
+
+    def window(self, first: int, last: int, logs: Mapping[str, Floats]) -> Self:
+        """The measures of these rows alone, timed from the first. Maps and detectors stay whole."""
+        window, rows = copy.copy(self), slice(first, last + 1)
+        window.times, window.series = self.times[rows] - self.times[first], dict(self.series)
+        window.collect(
+            {k: log[rows] if self.gauges[k].times is self.times else log for k, log in logs.items()}
+        )
+        return window
+
+    @property
+    def ways_in(self) -> list[WayIn]:
+        return [self.entrance, *self.ramps.values()]

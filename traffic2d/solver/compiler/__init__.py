@@ -1,0 +1,1 @@
+"""How the kernels are compiled. Nothing in here knows about traffic."""

@@ -1,0 +1,108 @@
+"""What the density solver and the vehicle solver have in common. Needs no numba."""
+
+import math
+import time as clock
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from typing_extensions import TypedDict
+
+from traffic2d.arrays import Floats, Ints
+from traffic2d.errors import InputError, RunError
+from traffic2d.model.controls import Controls, SpeedLimit
+from traffic2d.model.road import Grid
+from traffic2d.model.traffic import Model
+from traffic2d.progress import Progress, no_progress
+
+if TYPE_CHECKING:
+    from traffic2d.solver.ledger import Ledger
+
+
+class Counts(TypedDict):
+    initial: float
+    entered: float
+    left: float
+    final: float
+
+
+class Engine(ABC):
+    """A road that is stepped through time. `Solver` says what each member means.
+
+    Two things steer it between steps, at no cost in setting up. `ledger["meters"]` has the most
+    vehicles a second that each source lets in, and `speed_limits` hold beside the `controls`' own.
+    """
+
+    model: Model
+    grid: Grid
+    ledger: "Ledger"
+    band_lanes: Ints
+    """The lane of each band of the ledger's tallies."""
+    speed_limits: tuple[SpeedLimit, ...] = ()
+    time: float = 0.0
+    steps: int = 0
+    solve_seconds: float = 0.0
+    _controls: Controls
+    _mid_step = False
+
+    @property
+    @abstractmethod
+    def live_density(self) -> Floats: ...
+
+    @property
+    @abstractmethod
+    def vehicles(self) -> Floats: ...
+
+    @property
+    @abstractmethod
+    def queues(self) -> Floats: ...
+
+    @property
+    @abstractmethod
+    def totals(self) -> dict[str, Floats]: ...
+
+    @property
+    @abstractmethod
+    def logs(self) -> dict[str, Floats]: ...
+
+    @abstractmethod
+    def snapshot(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def restore(self, snapshot: Mapping[str, Any]) -> None: ...
+
+    @abstractmethod
+    def reset(
+        self, density: Floats, *, model: Model | None = None, controls: Controls | None = None
+    ) -> None: ...
+
+    @abstractmethod
+    def _step_to(self, end: float, reached: Progress) -> None:
+        """Step to `end`, and now and then tell `reached` the time."""
+
+    def advance_to(self, end: float, progress: Progress = no_progress) -> None:
+        """Step to `end` seconds exactly. `progress` is told the share that is done."""
+        start = self.time
+        if self._mid_step:
+            raise RunError(f"the last advance_to did not finish; make a new {type(self).__name__}")
+        if not start <= end < math.inf:
+            raise InputError(f"cannot step from t = {start:g} s to {end:g} s; give a later time")
+        began, self._mid_step = clock.perf_counter(), True
+        self._step_to(float(end), lambda time: progress((time - start) / (end - start)))
+        self.solve_seconds += clock.perf_counter() - began
+        self._mid_step = False
+
+    def vehicle_counts(self) -> dict[str, Counts]:
+        """By class: initial + entered − left = final."""
+        totals, keys = self.totals, ("initial", "entered", "left")
+        rows = np.array([*(totals[key] for key in keys), self.vehicles]).T.tolist()
+        return {
+            name: Counts(initial=initial, entered=entered, left=left, final=final)
+            for name, (initial, entered, left, final) in zip(self.model.names, rows, strict=True)
+        }
+
+    def _steered(self) -> Controls:
+        limits = self._controls.speed_limits + self.speed_limits
+        return replace(self._controls, speed_limits=limits) if self.speed_limits else self._controls

@@ -1,0 +1,1 @@
+"""`calibrate`: fit the model to trajectories, or a corridor to detector data."""

@@ -1,0 +1,169 @@
+"""What a fit found, as the entries of its summary. All is in SI; x is the scenario's."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from traffic2d.arrays import Bools
+from traffic2d.fitting.estimates import Estimate, blocks_of, from_draws, jackknife
+from traffic2d.results.summaries.corridor import (
+    CorridorClass,
+    EstimateSummary,
+    Found,
+    FoundBottleneck,
+    FoundIncident,
+    LaneShares,
+    Place,
+    SectionSummary,
+)
+from traffic2d.studies.calibrate.detectors.corridor import Corridor
+from traffic2d.studies.calibrate.detectors.first_guess import read_drivers
+from traffic2d.studies.calibrate.detectors.fit import Fit
+from traffic2d.studies.calibrate.detectors.incidents import heads
+from traffic2d.studies.calibrate.detectors.measured import Measured
+from traffic2d.studies.calibrate.detectors.survey import Survey
+from traffic2d.studies.calibrate.detectors.trial import Simulated
+
+
+class Findings:
+    def __init__(self, survey: Survey, fit: Fit, runs: Sequence[Simulated]) -> None:
+        self.survey, self.fit, self.runs = survey, fit, runs
+        self.corridor, self.layout = fit.corridor, fit.corridor.layout
+
+    def summary(self) -> Found:
+        bottlenecks = self._bottlenecks()
+        return {
+            "has_queue": self.survey.has_queue,
+            "speed_law": self.corridor.speed_law,
+            "parameters": self._parameters(),
+            "classes": self._classes(),
+            "sections": self._sections({found["section"] for found in bottlenecks}),
+            "bottlenecks": bottlenecks,
+            "incidents": self._incidents(),
+        }
+
+    def _estimate(self, of: Callable[[Corridor], Any], fitted: bool = True) -> EstimateSummary:
+        value, draws = float(of(self.corridor)), [of(c) for c in self.fit.plausible]
+        if not (fitted and draws):
+            return Estimate(value, source="read" if fitted else "assumed").summary()
+        return from_draws(value, draws).summary()
+
+    def _parameters(self) -> dict[str, EstimateSummary]:
+        queue = self.survey.has_queue
+        searched = queue and bool(self.fit.runs)
+        found = {
+            "capacity": self._estimate(lambda c: c.capacity, queue),
+            "capacity_drop": self._estimate(lambda c: c.drop, queue),
+            "wave_speed": self._estimate(lambda c: c.wave_speed, queue),
+            "jam_density": self._estimate(lambda c: c.jam_density, queue),
+        }
+        if not queue:
+            found["capacity"] |= {"source": "lower bound", "at_least": self._highest().max()}
+        if self.corridor.speed_law == "smulders":
+            found["critical_speed"] = self._estimate(lambda c: c.critical_speed)
+        if self.corridor.relaxation_time:
+            found["relaxation_time"] = self._estimate(lambda c: c.relaxation_time, searched)
+            found["anticipation"] = self._estimate(lambda c: c.anticipation, searched)
+        return found
+
+    def _highest(self) -> np.ndarray:
+        """By station, the highest flow of a lane in any interval."""
+        return np.nan_to_num(np.hstack([day.lane_flow for day in self.survey.days])).max(axis=1)
+
+    def _classes(self) -> dict[str, CorridorClass]:
+        """The margins of what was read off the data come from leaving out blocks of time."""
+        days, corridor = self.survey.days, self.corridor
+        blocks = blocks_of(np.arange(sum(len(day.data.start) for day in days)))
+        names = [drivers.name for drivers in corridor.drivers]
+        others = [read_drivers(days, names, blocks != block) for block in np.unique(blocks)]
+        found: dict[str, CorridorClass] = {}
+        for k, drivers in enumerate(corridor.drivers):
+            speeds = corridor.free_speeds(corridor.speed_factor)[k]
+            speed = jackknife(speeds.mean(), [(o[k].slow + o[k].fast) / 2 for o in others])
+            shares: list[LaneShares] = []
+            for n, own in enumerate(drivers.lane_shares if days[0].data.by_lane else ()):
+                without = np.array([other[k].lane_shares[n] for other in others])
+                margins = np.apply_along_axis(lambda v: jackknife(0, v).margin, 0, without)
+                shares.append({"light": own[0], "busy": own[1], "margin": margins.tolist()})
+            found[drivers.name] = {
+                "pce": self._estimate(lambda c, k=k: c.drivers[k].pce, k in self.fit.sizes),  # type: ignore[misc]
+                "free_speeds": speeds.tolist(),
+                "free_speed_margin": speed.margin,
+                "lane_shares": shares,
+            }
+        return found
+
+    def _sections(self, bottlenecks: set[int]) -> list[SectionSummary]:
+        layout, highest, sections = self.layout, self._highest(), list[SectionSummary]()
+        queued = np.hstack([day.slowed for day in self.survey.days]).sum(axis=1) > 0
+        for n, station in enumerate(layout.anchors):
+            capacity = self._estimate(lambda c, n=n: c.section_capacity(n))  # type: ignore[misc]
+            if not (self.survey.has_queue and (n in bottlenecks or queued[station])):
+                capacity |= {
+                    "source": "lower bound",
+                    "interval": None,
+                    "at_least": highest[station],
+                }
+            sections.append(
+                {
+                    "station": layout.names[station],
+                    "x": layout.edges[n : n + 2].tolist(),
+                    "lanes": layout.lanes[station],
+                    "capacity": capacity,
+                }
+            )
+        return sections
+
+    def _place(self, segment: int) -> Place:
+        x = self.layout.cell_in(segment)[0]
+        position = self.survey.days[0].data.position_at(x - self.layout.x[0])
+        return {"between": self.layout.ends_of(segment), "x": x, "position": position}
+
+    def _bottlenecks(self) -> list[FoundBottleneck]:
+        """Where the runs have the head of a queue, other than at an incident."""
+        passed: dict[int, list[float]] = {}
+        for day, run in zip(self.survey.days, self.runs, strict=True):
+            queued, flow = run.queued(self.corridor), run.flow.sum(axis=(2, 3))[self.layout.anchors]
+            for head in heads(queued, ~queued, day.interval):
+                own = head.intervals[~self._near_incident(head.segment, day)[head.intervals]]
+                if 2 * len(own) > len(head.intervals):
+                    passed.setdefault(head.segment, []).extend(flow[head.segment + 1, own])
+        interval = self.survey.days[0].interval
+        return [
+            {
+                **self._place(segment),
+                "section": segment + 1,
+                "discharge": float(np.median(flows)),
+                "seconds": len(flows) * interval,
+            }
+            for segment, flows in sorted(passed.items())
+        ]
+
+    def _near_incident(self, segment: int, day: Measured) -> Bools:
+        """When an incident stands in that segment or the next, or has just gone."""
+        near = np.zeros(len(day.data.start), bool)
+        for incident in self.corridor.incidents:
+            for lag in (-1, 0, 2) if 0 <= incident.segment - segment <= 1 else ():
+                near |= incident.holds_at(day.data.start - lag * day.interval)
+        return near
+
+    def _incidents(self) -> list[FoundIncident]:
+        """Those of the day that is written; `start` and `end` count from its beginning."""
+        data, found = self.survey.days[self.survey.typical].data, list[FoundIncident]()
+        for n, incident in enumerate(self.corridor.incidents):
+            if times := incident.on(data):
+                passes = [
+                    self._estimate(lambda c, n=n, m=m: c.incidents[n].capacities[m])  # type: ignore[misc]
+                    for m in range(len(incident.capacities))
+                ]
+                found.append(
+                    {
+                        **self._place(incident.segment),
+                        "start": times[0] - data.start[0],
+                        "end": times[-1] - data.start[0],
+                        "times": [data.show_time(t) for t in times],
+                        "capacities": passes,
+                    }
+                )
+        return found

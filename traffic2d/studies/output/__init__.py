@@ -1,1 +1,0 @@
-"""The last stage of every study: its summary and pictures."""

@@ -1,0 +1,1 @@
+"""`plan`: when can this lane be closed? A scenario's first closure, tried at each start."""

@@ -1,0 +1,160 @@
+"""The run without the closure, and each start as a branch that leaves it and rejoins it."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any, cast
+
+import numpy as np
+
+from traffic2d.arrays import Floats
+from traffic2d.model.controls import Closure
+from traffic2d.results.summaries.plan import Premises, Trial
+from traffic2d.results.summaries.simulate import assumptions, capacities
+from traffic2d.scenario.problem import Problem
+from traffic2d.simulation.journeys import longest_delay, time_spent
+from traffic2d.simulation.measures import Measures
+from traffic2d.simulation.simulation import Simulation
+from traffic2d.simulation.summary import summary_of
+from traffic2d.solver.engine import Engine
+
+Snapshot = dict[str, Any]
+
+_LONGEST_GAP = 900.0
+"""Seconds between two looks at whether a branch has rejoined."""
+_SAME = 0.01
+"""Two states are the same if fewer vehicles than this, in all, are somewhere else."""
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """`density`, `queues` and `delay` (by class, since time 0) have a row for each of `times`.
+
+    `problem` lacks the closure, and `logs` are the readings of the gauges of `measures`.
+    `premises` has the `capacities` and `assumptions` of `simulate`, as sentences.
+    """
+
+    problem: Problem
+    measures: Measures
+    times: Floats
+    density: Floats
+    queues: Floats
+    delay: Floats
+    logs: dict[str, Floats]
+    premises: Premises
+
+    def is_rejoined(self, solver: Engine, row: int) -> bool:
+        on_road = np.abs(solver.live_density - self.density[row]).sum() * solver.grid.cell_area
+        return bool(on_road + np.abs(solver.queues - self.queues[row]).sum() < _SAME)
+
+
+def baseline_times(starts: Floats, end: float) -> Floats:
+    """The starts, the run's end, and enough times between them."""
+    marks = np.unique([*starts, end])
+    parts = (np.linspace(a, b, math.ceil((b - a) / _LONGEST_GAP) + 1) for a, b in pairwise(marks))
+    return np.unique(np.concatenate([marks, *parts]))
+
+
+def run_baseline(
+    problem: Problem, density: Floats, starts: Floats
+) -> tuple[Baseline, dict[float, Snapshot]]:
+    """The baseline, and its solver's state at each start."""
+    planned, *others = problem.controls.closures
+    without = replace(with_closures(problem, *others), saved_times=np.zeros(0))
+    run = Simulation.of(without, density, threads=None)
+    solver, measures = run.solver, cast(Measures, run.measures)
+    times = baseline_times(starts, problem.scenario.time.end)
+    rows, snapshots = [], {}
+    for time, is_start in zip(times.tolist(), np.isin(times, starts), strict=True):
+        run.advance_to(time)
+        rows.append((solver.live_density.copy(), solver.queues, time_spent(without, solver).delay))
+        if is_start:
+            state = run.snapshot().items()  # the log is large, and is kept once
+            snapshots[time] = {key: np.copy(value) for key, value in state if key != "log"}
+    densities, queues, delay = map(np.array, zip(*rows, strict=True))
+    measures.collect(solver.logs)
+    # Described as if it never ended, since its times are what is to be found.
+    timeless = with_closures(problem, replace(planned, start=0.0, end=math.inf), *others)
+    summary = summary_of(timeless, solver, measures)
+    premises: Premises = {
+        "capacities": [*capacities(summary)],
+        "assumptions": [*assumptions(summary)],
+    }
+    baseline = Baseline(without, measures, times, densities, queues, delay, solver.logs, premises)
+    return baseline, snapshots
+
+
+def with_closures(problem: Problem, *closures: Closure) -> Problem:
+    return replace(problem, controls=replace(problem.controls, closures=closures))
+
+
+_ROUNDING = 1.0
+"""Vehicle-seconds that a branch may seem to gain, as its time steps are not the baseline's."""
+
+
+@dataclass(frozen=True)
+class Branch:
+    closure: Closure
+    state: Snapshot
+
+
+class BranchResult(Trial):
+    delay_seconds_by_class: dict[str, float]
+    simulated_seconds: float
+
+
+def run_branch(baseline: Baseline, branch: Branch) -> BranchResult:
+    """What the closure adds to the delay, and the queue and the waits while it has any effect."""
+    closure, times = branch.closure, baseline.times
+    problem = with_closures(baseline.problem, closure, *baseline.problem.controls.closures)
+    run = Simulation.of(problem, baseline.density[0])
+    run.restore(run.snapshot() | branch.state)
+    solver = run.solver
+    for row in range(min(int(times.searchsorted(closure.end)), len(times) - 1), len(times)):
+        run.advance_to(times[row])
+        if baseline.is_rejoined(solver, row):
+            break
+    spent = time_spent(problem, solver)
+    added = spent.delay - baseline.delay[row]
+    added[(added < 0) & (added > -_ROUNDING)] = 0
+
+    # Those who are on the road as it closes came earlier.
+    since = closure.start - 2 * spent.free_times.sum(axis=1).max()
+    closed = _window(baseline, solver, closure.start, since)
+    usual = _window(baseline, solver, np.inf, since)
+    during = slice(_row(baseline, closure.start) - _row(baseline, since), None)
+    series, without = closed.series, usual.series
+    has_entrance = problem.scenario.boundary.x != "periodic"
+    longer = series["queue_length"][-1] > without["queue_length"][-1]
+    more_waiting = (series["waiting"][-1] - without["waiting"][-1]).sum() > 0.5
+    return {
+        "delay_seconds": float(added.sum()),
+        "delay_seconds_by_class": dict(zip(problem.model.names, added.tolist(), strict=True)),
+        "max_queue_reach": float(series["queue_reach"][during].max()),
+        "max_wait": longest_delay(closed, spent.free_times),
+        "queue_reaches_entrance": has_entrance and bool((series["queue_tail"][during] == 0).any()),
+        "cleared": baseline.is_rejoined(solver, row) or not (longer or more_waiting),
+        "reach_without": float(without["queue_reach"][during].max()),
+        "wait_without": longest_delay(usual, spent.free_times),
+        "simulated_seconds": solver.time - closure.start,
+    }
+
+
+def _row(baseline: Baseline, time: float) -> int:
+    return max(int(baseline.measures.times.searchsorted(time, "right")) - 1, 0)
+
+
+def _window(baseline: Baseline, solver: Engine, parted: float, since: float) -> Measures:
+    """The measures from `since` to the solver's time, counted from the first of them.
+
+    The readings are the baseline's up to the time `parted`, and the solver's after it.
+    """
+    whole = baseline.measures
+    first, split, last = (_row(baseline, t) for t in (since, min(parted, solver.time), solver.time))
+    logs = {
+        key: np.concatenate([log[: split + 1], solver.logs[key][split + 1 : last + 1]])
+        if whole.gauges[key].times is whole.times
+        else log
+        for key, log in baseline.logs.items()
+    }
+    return whole.window(first, last, logs)

@@ -1,0 +1,55 @@
+"""Drawing the pictures of a finished result again."""
+
+from pathlib import Path
+
+from traffic2d.errors import InputError
+from traffic2d.results.files import SUMMARY
+from traffic2d.results.folder import ResultFolder, listed_files
+from traffic2d.results.frames import RESULT
+from traffic2d.results.report import write_report
+from traffic2d.results.result import Result
+
+
+def plot(
+    path: str | Path,
+    out: str | Path | None = None,
+    *,
+    animate: bool = False,
+    beside: str | Path | None = None,
+) -> Result:
+    """Draw the pictures and the report of the result in `path`, there or in the folder `out`.
+
+    `beside` is a second result, to be shown next to the first in `beside.png`.
+
+    With `animate`, a GIF of the saved times is made too.
+    """
+    result = Result(path)
+    other = None if beside is None else Result(beside)
+    for shown in (result, other) if animate or other else ():
+        if shown and RESULT not in shown.summary.get("files", ()):
+            raise InputError(
+                f"{shown.folder}: a result of {shown.command} has no densities; --animate and "
+                "--beside take one of simulate, riemann or kde"
+            )
+    in_place = out is None or Path(out).resolve() == result.folder.resolve()
+    # matplotlib is slow to import, and bad input should not wait for it.
+    from traffic2d.plots.animation import write_animation
+    from traffic2d.plots.beside import write_beside
+    from traffic2d.plots.draw import draw
+
+    with ResultFolder(result.folder if in_place else Path(out or "")) as folder:
+        result = Result(path)  # again, now that no other run can replace it
+        drawn = draw(result, folder.staging)
+        if animate:
+            write_animation(result, folder.staging)
+        if other is not None:
+            write_beside(result, other, folder.staging)
+        kept = listed_files(result.folder / SUMMARY) if in_place else set()
+        write_report(folder, result, [*drawn, *(result.folder / name for name in sorted(kept))])
+        if in_place:
+            folder.write_summary(result.command, result.summary)
+            folder.commit(keep=kept)
+        else:
+            folder.write_summary("plot", {"of": str(result.folder)})
+            folder.commit()
+    return Result(folder.path)

@@ -1,1 +1,0 @@
-"""Simulated data for trying the commands without a download."""

@@ -1,0 +1,151 @@
+"""What two end stations tell a model: the demand at its entrance, and the supply at its exit.
+
+Neighbouring counts drift apart by a few per cent, and by far more in a queue, so a model that
+trusts both fills or drains. Speeds do not add up like that. The exit therefore passes what the
+model's own law carries at the measured speed.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from traffic2d.arrays import Bools, Floats
+from traffic2d.detectors.congestion import (
+    congested,
+)
+from traffic2d.detectors.data import DetectorData
+from traffic2d.model.controls import Controls, Demand, ExitCap, Source
+from traffic2d.model.road import Road
+from traffic2d.model.traffic import Model
+
+_SMOOTHING = 900.0
+"""Seconds over which the mix of classes, and the law's excess over the counts, are averaged."""
+_TRACE = 0.05
+"""Where less than this share of the time nearby is queued, a queue's evidence counts little."""
+
+
+def filled(values: Floats) -> Floats:
+    """A series with straight lines across what is missing. It must have some value."""
+    known = np.flatnonzero(np.isfinite(values))
+    return np.interp(np.arange(len(values)), known, values[known])
+
+
+def class_indices(model: Model, classes: tuple[str, ...]) -> list[int]:
+    """The model's class for each of the data's: that of its name, or the one most like a car."""
+    car = min(range(len(model.classes)), key=lambda k: abs(model.classes[k].pce - 1))
+    return [model.names.index(name) if name in model.names else car for name in classes or ("",)]
+
+
+@dataclass(frozen=True)
+class Ends:
+    """One `day` of the first and the last station, as `model` on `road` takes it.
+
+    Series are by interval, and those of both ends by (end, interval).
+    """
+
+    day: DetectorData
+    model: Model
+    road: Road
+
+    @cached_property
+    def flow(self) -> Floats:
+        return np.array([filled(c) for c in self.day.totals()[0][[0, -1]]]) / self.day.interval
+
+    @cached_property
+    def speed(self) -> Floats:
+        return np.array([filled(speed) for speed in self.day.totals()[1][[0, -1]]])
+
+    @cached_property
+    def mix(self) -> Floats:
+        """(interval, class): the shares of the model's classes in the traffic that enters."""
+        counted = np.zeros((len(self.day.start), len(self.model.classes)))
+        by_class = np.nansum(self.day.count[0], axis=1).T
+        for k, count in zip(class_indices(self.model, self.day.classes), by_class, strict=True):
+            counted[:, k] += self._smoothed(count) + 1e-6 * count.mean()
+        return counted / counted.sum(axis=1, keepdims=True)
+
+    @cached_property
+    def _branch(self) -> tuple[Floats, Floats]:
+        """Rising speeds from a jam to capacity, and the occupancy at each."""
+        r = np.linspace(1, 0, 1000, endpoint=False)[:, None, None]
+        speeds = self.model.curve(self.model.lane_speeds(self.road.lanes)).speed(r)
+        speed = np.mean(speeds @ self.mix.mean(axis=0), axis=1)
+        queued = slice(int(np.argmax(r.ravel() * speed)) + 1)
+        return speed[queued], r.ravel()[queued]
+
+    @property
+    def critical_speed(self) -> float:
+        return float(self._branch[0][-1])
+
+    def queue_density(self, speed: Floats | float) -> Floats:
+        """The model's vehicles a metre in a queue at `speed`; at capacity, for any higher speed."""
+        jam = self.road.width / (self.mix @ self.model.footprints)
+        return jam * np.interp(speed, *self._branch)
+
+    def queue_flow(self, speed: Floats | float) -> Floats:
+        return self.queue_density(speed) * np.minimum(speed, self.critical_speed)
+
+    @cached_property
+    def queued(self) -> Bools:
+        """Where a queue stands at an end. Above the law's speed at capacity it can carry none."""
+        cars = self.flow / self.speed * (self.mix @ [c.pce for c in self.model.classes])
+        return congested(self.speed, cars / self.road.lanes) & (self.speed < self.critical_speed)
+
+    @cached_property
+    def nearness(self) -> Floats:
+        """From 0 far from any queue to 1 during one."""
+        return np.minimum(4 * self._smoothed(np.max(self.queued, axis=0).astype(float)), 1)
+
+    @cached_property
+    def excess(self) -> Floats:
+        """What the law carries through a queued exit, for each vehicle that is counted there.
+
+        The demand is raised alike, so that the queue grows and shrinks as the counts say.
+        """
+        prior, queued = _TRACE * self.queue_flow(np.inf), self.queued[1]
+        carried = self._smoothed(queued * self.queue_flow(self.speed[1]))
+        return (carried + prior) / (self._smoothed(queued * self.flow[1]) + prior)
+
+    @property
+    def uncertainty(self) -> float:
+        """The share by which the law and the counts differ in queues, from minute to minute."""
+        if not self.queued.any():
+            return 0.0
+        carried = self.queue_flow(self.speed)[self.queued]
+        return float(np.std(self.flow[self.queued] - carried) / carried.mean())
+
+    def exit_caps(self) -> tuple[ExitCap, ...]:
+        t, supply = self.day.t.tolist(), self.queue_flow(self.speed[1]).tolist()
+        slow = np.flatnonzero(self.speed[1] < self.critical_speed)
+        return tuple(ExitCap(supply[n], start=t[n], end=t[n] + self.day.interval) for n in slow)
+
+    def entrance(self, more: float = 0.0) -> Source:
+        """The counts, with the share `more` added near queues.
+
+        In a queue a count is not the demand, which is then as much as the road takes. Vehicles
+        that the model does not let in at once should be dropped: see `drive`.
+        """
+        flow = self.flow[0] * self.excess * (1 + more * self.nearness)
+        flow = np.where(self.queued[0], self.queue_flow(np.inf), flow)
+        times = np.append(self.day.t, self.day.t[-1] + self.day.interval).tolist()
+        return Source(
+            tuple(
+                Demand(k, part, start=times[n], end=times[n + 1])
+                for n, parts in enumerate((flow[:, None] * self.mix).tolist())
+                for k, part in enumerate(parts)
+            )
+        )
+
+    def controls(self, more: float = 0.0) -> Controls:
+        return Controls(sources=(self.entrance(more),), exit_caps=self.exit_caps())
+
+    def initial_density(self, x: Floats) -> Floats:
+        """(class, place) in vehicles a metre: a straight line between the ends."""
+        free = np.minimum(self.flow / self.speed, self.queue_density(np.inf))
+        at_ends = np.where(self.queued, self.queue_density(self.speed), free)[:, 0]
+        return np.outer(self.mix[0], np.interp(x, self.road.x_range, at_ends))
+
+    def _smoothed(self, values: Floats) -> Floats:
+        return gaussian_filter1d(values, _SMOOTHING / self.day.interval, truncate=3)

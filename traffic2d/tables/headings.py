@@ -1,0 +1,73 @@
+"""A column's heading as a name and a unit."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from traffic2d.tables.table import Table, column_key
+from traffic2d.units import unit_name
+
+DEGREES, PIXELS, FRAMES = "deg", "px", "frames"
+"""Units of a column that have no size by themselves."""
+
+_ONLY_IN_HEADINGS = {
+    "length": dict.fromkeys(["deg", "degree", "degrees", "°"], DEGREES)
+    | dict.fromkeys(["px", "pixel", "pixels"], PIXELS),
+    "time": dict.fromkeys(["frame", "frames"], FRAMES),
+    "speed": {"ms": "m/s"},
+}
+_SUFFIX = re.compile(
+    r"(.+?)(?:[_ ./-]+(?:in[_ ])?|(?<=[a-z])(?=[A-Z]))((?i:k?m|ft)[_/](?i:per_)?[hs]|[^\W\d_]+)"
+)
+_HOURLY = re.compile(
+    r"(.*?)(?:^|[_ ]+)"
+    r"(?:veh[_/ ]?hr?|vph|(?:veh(?:icles)?[_ ])?per[_ ]h(?:ou)?r?|vehicles/h(?:ou)?r?)",
+    re.IGNORECASE,
+)
+
+
+class Heading(NamedTuple):
+    at: int
+    key: str
+    """The name without its unit, letter case and punctuation."""
+    unit: str | None
+
+
+def unit_called(text: str, kind: str) -> str | None:
+    """The usual name of the unit of that `kind` which a heading spells as `text`, if it is one."""
+    return _ONLY_IN_HEADINGS.get(kind, {}).get(text.strip().lower()) or unit_name(text, kind)
+
+
+def split_suffix(name: str, kind: str | None) -> tuple[str, str | None]:
+    """The name and the unit in a heading such as x_ft, timestampMs, "Flow veh/h" or "% HGV"."""
+    name = name.strip()
+    if kind in ("flow", "share") and (name.startswith("%") or name.endswith("%")):
+        return name, "%"
+    if kind == "flow":
+        hourly = _HOURLY.fullmatch(name)
+        return (hourly[1], "veh/h") if hourly else (name, None)
+    parts = _SUFFIX.fullmatch(name)
+    unit = unit_called(parts[2], kind) if parts and kind else None
+    return (parts[1], unit) if parts and unit else (name, None)
+
+
+def heading(table: Table, at: int, kind: str | None) -> Heading:
+    """Of the column `at`, if it holds a quantity of that `kind`."""
+    name, unit = table.names[at], table.unit(at)
+    if unit is None:
+        name, unit = split_suffix(name, kind)
+    return Heading(at, column_key(name), unit)
+
+
+def find_heading(table: Table, names: Iterable[str], kind: str | None) -> Heading | None:
+    """Of the column with the first of `names` that any has, with or without a unit after it."""
+    headings = [heading(table, at, kind) for at in range(len(table.names))]
+    for name in names:
+        if (at := table.position(name)) is not None:
+            # In time_of_day, the last word is no unit; in a name like speed_kmh, it is.
+            is_plain = headings[at].key.endswith("of")
+            return Heading(at, table.keys[at], table.unit(at)) if is_plain else headings[at]
+        for found in headings:
+            if found.key == column_key(name):
+                return found
+    return None

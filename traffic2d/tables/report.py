@@ -1,0 +1,97 @@
+"""The statement of what was read, assumed, dropped and repaired."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+log = logging.getLogger(__name__)
+
+_REPAIRS = {
+    "title_lines": "lines above the table skipped",
+    "empty_rows": "empty rows skipped",
+    "note_rows": "rows of comments, totals or repeated headers skipped",
+    "short_rows": "rows that lack their last columns",
+    "incomplete_rows": "rows with a missing value dropped",
+    "duplicate_rows": "duplicate rows dropped",
+    "conflicting_rows": "rows that contradict an earlier one dropped",
+    "unsorted_rows": "rows put in time order",
+    "bridged_gaps": "short gaps bridged",
+    "long_gaps": "tracks split at a long gap",
+    "reused_ids": "tracks split at a reused id or a jump",
+    "one_sample_tracks": "one-sample tracks, which give no speed",
+    "relabelled_tracks": "tracks given their most frequent label",
+}
+_MOST_LISTED = 8
+
+
+@dataclass
+class Report:
+    """A warning is logged at once, and is kept out of `lines` so that nobody prints it twice."""
+
+    name: str
+    lines: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    facts: dict[str, Any] = field(default_factory=dict)
+    counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(_REPAIRS, 0))
+    quiet: bool = False
+    """Whether warnings are held back, as for a reading that may be given up."""
+    in_scenario: bool = False
+    """Whether the file is named by a scenario, whose user has keys and not flags."""
+
+    def advice(self, with_flags: str, with_keys: str) -> str:
+        """The remedy that this user can follow."""
+        return with_keys if self.in_scenario else with_flags
+
+    def say(self, line: str) -> None:
+        if line not in self.lines:
+            self.lines.append(line)
+
+    def assume(self, line: str, doubtful: bool = False) -> None:
+        """State something that the file does not, and that changes a number."""
+        assumptions = self.facts.setdefault("assumptions", [])
+        if line not in assumptions:
+            assumptions.append(line)
+            (self.warn if doubtful else self.say)(line)
+
+    def warn(self, line: str) -> None:
+        if line not in self.warnings:
+            self.warnings.append(line)
+            if not self.quiet:
+                log.warning("%s", line)
+
+    def adopt(self, other: "Report") -> None:
+        """Take over all that `other` has to say."""
+        self.lines += other.lines
+        self.facts |= other.facts
+        for line in other.warnings:
+            self.warn(line)
+        for key, number in other.counts.items():
+            self.count(key, number)
+
+    def count(self, key: str, number: Any) -> None:
+        self.counts[key] = self.counts.get(key, 0) + int(number)
+
+    def as_table(self) -> dict[str, Any]:
+        done = [
+            f"{text}: {self.counts[key]:,}" for key, text in _REPAIRS.items() if self.counts[key]
+        ]
+        lines = self.lines + ([f"Cleaning: {'; '.join(done)}."] if done else [])
+        return {"lines": lines, "warnings": self.warnings, **self.facts, "counts": self.counts}
+
+
+def listing(items: Iterable[str]) -> str:
+    """The first few of `items`, for a message."""
+    items = list(items)
+    more = f" and {len(items) - _MOST_LISTED:,} more" if len(items) > _MOST_LISTED else ""
+    return ", ".join(items[:_MOST_LISTED]) + more
+
+
+def quoted(text: object) -> str:
+    """A user's text for a message, cut to a readable length."""
+    shown = str(text)
+    return f"'{shown[:40]}...'" if len(shown) > 43 else f"'{shown}'"
+
+
+def plural(number: Any, noun: str) -> str:
+    return f"{int(number):,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,199 @@
+"""The files behind a path: through folders, archives and compression, with bounded unpacking.
+
+Everything is recognised by its first bytes. No member is ever written under its own name, so a
+name such as `../x` in an archive is only a name.
+"""
+
+import bz2
+import gzip
+import lzma
+import os
+import tarfile
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+from traffic2d.errors import InputError
+from traffic2d.limits import FILES, UNPACKED_BYTES
+from traffic2d.tables import workbook
+
+BLOCK_BYTES = 2**23
+_HEAD_BYTES = 2**17
+_DEEPEST = 3
+"""Archives in archives. NGSIM's downloads have two levels."""
+
+_COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ\x00": lzma.open,
+}
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
+# zipfile's ways to refuse a password, an unknown compression method and a damaged directory.
+_ZIP_REFUSALS = (RuntimeError, ValueError)
+
+Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+
+
+@contextmanager
+def _reading(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except PermissionError:
+        raise InputError(f"{name}: may not be read; check its permissions") from None
+    except (*_DAMAGE, *_ZIP_REFUSALS) as error:
+        raise InputError(
+            f"{name}: cannot be unpacked or read ({error}); if it is damaged or cut short, "
+            "download it again, or else unpack it yourself"
+        ) from None
+
+
+@dataclass(frozen=True)
+class Source:
+    """One file, on disk or in an archive, or a workbook's sheet. `size` is as it is stored."""
+
+    name: str
+    size: int
+    opener: Opener
+    dataset: "Dataset"
+
+    def blocks(self, size: int = BLOCK_BYTES) -> Iterator[bytes]:
+        """The content, decompressed."""
+        with _reading(self.name), ExitStack() as stack:
+            stream = stack.enter_context(self.opener())
+            start = stream.read(8)
+            stream.seek(0)
+            for mark, decompress in _COMPRESSIONS.items():
+                if start.startswith(mark):
+                    stream = stack.enter_context(decompress(stream))
+            while block := stream.read(size):
+                self.dataset.charge(len(block), self.name)
+                yield block
+
+    @cached_property
+    def head(self) -> bytes:
+        return next(self.blocks(_HEAD_BYTES), b"")
+
+    @property
+    def is_all_head(self) -> bool:
+        return len(self.head) < _HEAD_BYTES
+
+    def seekable(self) -> IO[bytes]:
+        """The content for a reader that jumps about in it; open until the dataset is closed."""
+        with _reading(self.name):
+            stream = self.dataset.enter_context(self.opener())
+            on_disk = not isinstance(stream, zipfile.ZipExtFile | tarfile.ExFileObject)
+            if not (on_disk and stream.read(len(self.head)) == self.head):
+                stream = self.dataset.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+                stream.writelines(self.blocks())
+            stream.seek(0)
+        return stream
+
+
+class Dataset(ExitStack):
+    """A context in which `sources` are the files that `path` stands for."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__()
+        self.path = path
+        self._unpacked = 0
+        self._files = 0
+
+    @cached_property
+    def sources(self) -> list[Source]:
+        with _reading(str(self.path)):
+            if self.path.is_file():
+                return list(self._unpack(self._on_disk(self.path), 0))
+            if self.path.is_dir():
+                files = list(self._walk())  # all counted before any is opened
+                return [s for file in files for s in self._unpack(self._on_disk(file), 0)]
+            problem = "is not a regular file" if self.path.exists() else "there is no such file"
+        raise InputError(f"{self.path}: {problem}; give the path of a file, archive or folder")
+
+    def find(self, start: str) -> Source | None:
+        """The file whose name starts with `start`: in the dataset, or else beside it on disk."""
+        for source in self.sources:
+            if source.name.lower().startswith(start.lower()):
+                return source
+        folder, name = Path(start).parent, Path(start).name.lower()
+        with _reading(str(folder)):
+            for file in sorted(folder.iterdir()) if folder.is_dir() else ():
+                if file.name.lower().startswith(name) and file.is_file():
+                    return self._on_disk(file)
+        return None
+
+    def charge(self, size: float, name: str) -> None:
+        """Count `size` more bytes against the limit, which all files share."""
+        self._unpacked += int(size)
+        UNPACKED_BYTES.check(self._unpacked, name, "Give a smaller part of the recording")
+
+    def _count_file(self) -> None:
+        self._files += 1
+        FILES.check(self._files, str(self.path), "Give the recording's own file or folder")
+
+    def _on_disk(self, file: Path) -> Source:
+        return Source(str(file), file.stat().st_size, lambda: file.open("rb"), self)
+
+    def _walk(self) -> Iterator[Path]:
+        for folder, inner, names in os.walk(self.path):
+            inner[:] = sorted(name for name in inner if not _hidden(name))
+            for name in sorted(names):
+                self._count_file()
+                if not _hidden(name) and Path(folder, name).is_file():
+                    yield Path(folder, name)
+
+    def _unpack(self, source: Source, depth: int) -> Iterator[Source]:
+        is_zip = source.head.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+        if not (is_zip or source.head[257:262] == b"ustar"):
+            yield source
+            return
+        if depth == _DEEPEST:
+            raise InputError(f"{source.name}: too many archives inside each other; unpack it")
+        with _reading(source.name):
+            members = list((self._zip_members if is_zip else self._tar_members)(source))
+        if any(name == workbook.MARK for name, _, _ in members):
+            yield from self._sheets(source, sum(size for _, size, _ in members))
+            return
+        if any(name == "[Content_Types].xml" or name == "content.xml" for name, _, _ in members):
+            yield source  # an office document, not an archive of data
+            return
+        for name, size, opener in members:
+            if not any(map(_hidden, PurePosixPath(name).parts)):
+                member = Source(f"{source.name}/{name}", size, opener, self)
+                yield from self._unpack(member, depth + 1)
+
+    def _sheets(self, source: Source, size: int) -> list[Source]:
+        self.charge(size, source.name)
+        with _reading(source.name):
+            sheets = list(workbook.sheets(source.seekable(), source.name))
+        return [Source(f"{source.name}/{name}", source.size, csv, self) for name, csv in sheets]
+
+    def _zip_members(self, source: Source) -> Iterator[tuple[str, int, Opener]]:
+        archive = self.enter_context(zipfile.ZipFile(source.seekable()))
+        for member in archive.infolist():
+            self._count_file()
+            where = f"{source.name}/{member.filename}"
+            UNPACKED_BYTES.check(member.file_size, where, "Give a smaller part of the recording")
+            if member.compress_type in (zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA):
+                # zipfile puts no bound on what one read of these two methods unpacks to.
+                raise InputError(f"{where}: is packed with bzip2 or LZMA; unpack the zip first")
+            if not member.is_dir():
+                yield member.filename, member.file_size, partial(archive.open, member)
+
+    def _tar_members(self, source: Source) -> Iterator[tuple[str, int, Opener]]:
+        archive: Any = self.enter_context(tarfile.TarFile(fileobj=source.seekable()))
+        for member in archive:
+            self._count_file()
+            if member.isfile():
+                yield member.name, member.size, partial(archive.extractfile, member)
+
+
+def _hidden(name: str) -> bool:
+    return name == "__MACOSX" or (name.startswith(".") and name != "..")
