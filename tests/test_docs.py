@@ -74,7 +74,7 @@ SECTIONS = {
     "[[closure]]": (entries.Closure, WINDOW),
     "[[speed_limit]]": (entries.SpeedLimit, WINDOW),
     "[[lane_ban]]": (entries.LaneBan, WINDOW),
-    "[[section]]": (entries.Section, set()),
+    "[[section]]": (entries.Section, WINDOW),
     "[[detector]]": (entries.Detector, set()),
 }
 

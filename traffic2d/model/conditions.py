@@ -1,8 +1,10 @@
 """The road as it is at one time, lane by lane and column by column."""
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +30,7 @@ class Obstacle(NamedTuple):
 class Conditions:
     """Arrays are (lanes, classes, nx), or broadcast to that.
 
-    Without a `time` this is the road as built: its sections, but no closure, ban or limit.
+    Without a `time` this is the road as built: no closure, ban, limit or timed section.
     """
 
     model: Model
@@ -47,15 +49,19 @@ class Conditions:
             closures=now(self.controls.closures),
             speed_limits=now(self.controls.speed_limits),
             lane_bans=now(self.controls.lane_bans),
-            sections=self.controls.sections,
+            sections=(
+                *(s for s in self.controls.sections if not s.is_timed),
+                *now(self.controls.timed_sections),
+            ),
         )
 
     @cached_property
     def exists(self) -> Bools:
         """(lanes, nx)."""
         exists = np.ones((self.grid.road.lanes, self.grid.nx), dtype=bool)
-        for section in self.controls.sections:
-            exists[:, self.grid.columns_in(section.x)] = self._lanes(section.lanes)[:, None]
+        for section in self.acting.sections:
+            if section.lanes:
+                exists[:, self.grid.columns_in(section.x)] = self._lanes(section.lanes)[:, None]
         return exists
 
     @cached_property
@@ -76,9 +82,9 @@ class Conditions:
         """The free velocity along the road, with its sign, before any limit."""
         by_lane = self.model.lane_speeds(self.grid.road.lanes)
         velocity = np.broadcast_to(by_lane[:, :, None], (*by_lane.shape, self.grid.nx))
-        if self.controls.sections:
+        if self.acting.sections:
             velocity = velocity.copy()
-        for section in self.controls.sections:
+        for section in self.acting.sections:
             for k, speeds in enumerate(section.speeds):
                 if speeds:
                     velocity[:, k, self.grid.columns_in(section.x)] = np.array(speeds)[:, None]
@@ -100,7 +106,7 @@ class Conditions:
         fastest = np.abs(self.velocity).max(axis=1, keepdims=True)
         wave = np.full(fastest.shape, model.wave_speed if law.has_wave else 0.0)
         capacity = np.full(self.grid.nx, np.nan)
-        for section in self.controls.sections:
+        for section in self.acting.sections:
             if section.capacity is not None:
                 capacity[self.grid.columns_in(section.x)] = section.capacity
         if (given := ~np.isnan(capacity)).any():
@@ -144,6 +150,13 @@ class Conditions:
         by_row = self.curve.parameters[:, self.grid.row_lanes].swapaxes(1, 2)
         return type(self.curve)(*by_row).speed(occupancy)
 
+    def fastest(self) -> Iterator["Conditions"]:
+        """The road as built and under each timed section: no time has faster traffic or waves."""
+        yield self
+        built = tuple(section for section in self.controls.sections if not section.is_timed)
+        for section in {replace(s, start=0.0, end=math.inf) for s in self.controls.timed_sections}:
+            yield replace(self, controls=replace(self.controls, sections=(*built, section)))
+
     def obstacles(self) -> Iterator[Obstacle]:
         everyone, columns_in = self._classes(()), self.grid.columns_in
         for closure in self.acting.closures:
@@ -153,9 +166,15 @@ class Conditions:
         for ban in self.acting.lane_bans:
             lanes, classes = self._lanes(ban.lanes), self._classes(ban.classes)
             yield Obstacle(lanes, classes, columns_in(ban.x), ban.warning)
-        for section in self.controls.sections:
-            if (lacking := ~self._lanes(section.lanes)).any():
-                yield Obstacle(lacking, everyone, columns_in(section.x), section.warning)
+        for section in self.acting.sections:
+            columns = columns_in(section.x)
+            # A timed section may open some of a stretch that another lacks.
+            lacking = ~self._lanes(section.lanes)[:, None] & ~self.exists[:, columns]
+            cuts = np.flatnonzero(np.diff(lacking).any(axis=0)) + 1
+            for first, end in pairwise([0, *cuts.tolist(), lacking.shape[1]]):
+                if lacking[:, first].any():
+                    part = slice(columns.start + first, columns.start + end)
+                    yield Obstacle(lacking[:, first], everyone, part, section.warning)
 
     def _lanes(self, numbers: tuple[int, ...]) -> Bools:
         return np.array([not numbers or n + 1 in numbers for n in range(self.grid.road.lanes)])

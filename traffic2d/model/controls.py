@@ -90,11 +90,12 @@ class LaneBan(Timed):
 
 
 @dataclass(frozen=True)
-class Section:
+class Section(Timed):
     """A stretch on which only `lanes` exist, each with a `capacity` in cars a second.
 
     `speeds` has for each class its free speed in every lane of the road, or () to keep its own.
-    Drivers see from `warning` metres before that a lane ends.
+    Drivers see from `warning` metres before that a lane ends. One with times lies over the others
+    while it holds, and keeps of them what it does not give.
     """
 
     x: tuple[float, float]
@@ -102,6 +103,10 @@ class Section:
     capacity: float | None = None
     speeds: tuple[tuple[float, ...], ...] = ()
     warning: float = 200.0
+
+    @property
+    def is_timed(self) -> bool:
+        return (self.start, self.end) != (0, math.inf)
 
 
 @dataclass(frozen=True)
@@ -143,7 +148,11 @@ class Controls:
         return due
 
     @property
+    def timed_sections(self) -> tuple[Section, ...]:
+        return tuple(section for section in self.sections if section.is_timed)
+
+    @property
     def road_changes(self) -> list[float]:
-        """The times at which a closure, a limit or a ban starts or ends, in order."""
-        timed = (*self.closures, *self.speed_limits, *self.lane_bans)
+        """The times at which a closure, a limit, a ban or a section starts or ends, in order."""
+        timed = (*self.closures, *self.speed_limits, *self.lane_bans, *self.timed_sections)
         return sorted({t for item in timed for t in (item.start, item.end) if math.isfinite(t)})

@@ -61,7 +61,12 @@ def _window(
     by_clock = [part for part in ("start", "end") if is_clock_time(entry.get(part))]
     start = _seconds(entry.get("start"), f"{key}.start", clock, 0.0) or 0.0
     end = _seconds(entry.get("end"), f"{key}.end", clock, start + _INSTANT)
-    if end is not None and len(by_clock) == 2 and Clock.parse(entry["start"]).recurs:
+    if (
+        end is not None
+        and entry.get("daily") is not True
+        and len(by_clock) == 2
+        and Clock.parse(entry["start"]).recurs
+    ):
         # 18:00 to 22:00, in a run from 19:00 to 05:00, is under way already, and not tomorrow's.
         if not Clock.parse(entry["end"]).recurs:
             start -= DAY * (start > end)

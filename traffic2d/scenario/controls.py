@@ -55,7 +55,7 @@ def build_controls(layout: Layout, warnings: list[str]) -> controls.Controls:
             )
             for ban in scenario.lane_ban
         ),
-        sections=layout.sections,
+        sections=(*layout.sections, *layout.timed_sections),
     )
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from traffic2d.clock import DAY
 from traffic2d.recordings.density.settings import Bandwidth
 from traffic2d.recordings.options import RecordingOptions
 from traffic2d.scenario.class_table import FreeSpeed
@@ -176,12 +177,20 @@ class Exit(Window):
         return self
 
 
-class Section(Settings):
+class Section(Window):
+    start: IfGiven[Annotated[Time, Field(ge=0)]] = 0.0
+    daily: IfGiven[bool] = False
     x: LengthRange
     lanes: Lanes | None = None
     capacity: LaneFlow | None = None
     speeds: dict[str, FreeSpeed] | None = None
     warning: PositiveLength = 200.0
+
+    @model_validator(mode="after")
+    def _within_a_day(self) -> Self:
+        if self.daily and (self.end is None or self.end - self.start > DAY):
+            raise ValueError("daily needs an end within a day of start; add one")
+        return self
 
 
 WORK_ZONE_KEYS = ("barrier", "area", "clearance", "night")

@@ -68,8 +68,8 @@ def _kept_in_lane(layout: Layout, controls: Controls, barriers: list[_Barrier]) 
     """Of classes that cannot change lane, and may be in one that closes or ends."""
     scenario, model = layout.scenario, layout.model
     obstacles = [(b.key, b.lanes, b.stops) for b in barriers] + [
-        (f"section.{n}", layout.all_lanes - layout.lanes_of(section), lambda _: True)
-        for n, section in enumerate(layout.sections)
+        (key, layout.all_lanes - layout.lanes_of(section), lambda _: True)
+        for key, section in zip(layout.keys, layout.sections, strict=True)
         if layout.grid.columns_in(section.x).start > 0
     ]
     obstacles = [obstacle for obstacle in obstacles if obstacle[1]]

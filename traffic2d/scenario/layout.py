@@ -5,7 +5,9 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
+from traffic2d import limits
 from traffic2d.arrays import Bools
+from traffic2d.clock import DAY
 from traffic2d.errors import InputError
 from traffic2d.model import controls
 from traffic2d.model.conditions import Conditions
@@ -29,7 +31,16 @@ class Layout:
         self.scenario, self.model, self.grid = scenario, model, grid
         self.all_lanes = frozenset(range(1, grid.road.lanes + 1))
         self.lane_jam = model.jam_density * grid.road.lane_width
-        self.sections = tuple(self._section(*item) for item in scenario.listed("section"))
+        built = {key: self._section(key, entry) for key, entry in scenario.listed("section")}
+        self.keys = [key for key, section in built.items() if not section.is_timed]
+        self.sections = tuple(built[key] for key in self.keys)
+        """Those that always hold, each under its name in `keys`."""
+        self.timed_sections = tuple(
+            replace(built[key], **times)
+            for key, entry in scenario.listed("section")
+            if built[key].is_timed
+            for times in windows(entry, scenario.time.end, entry.daily)
+        )
         self._check_sections_join()
 
     def along(self, x: Stretch) -> list[controls.Section]:
@@ -118,25 +129,25 @@ class Layout:
             speed = float(curve.critical_speed)
             check_reachable(entry.capacity, speed, self.lane_jam, f"{key}.capacity")
         own = tuple(speeds) if any(speeds) else ()
-        return controls.Section(entry.x, lanes, entry.capacity, own, entry.warning)
+        return controls.Section(entry.x, lanes, entry.capacity, own, entry.warning, **window(entry))
 
     def _check_sections_join(self) -> None:
-        ordered = sorted(enumerate(self.sections), key=lambda item: item[1].x)
+        ordered = sorted(zip(self.keys, self.sections, strict=True), key=lambda item: item[1].x)
         for (m, before), (n, after) in pairwise(ordered):
             if after.x[0] < before.x[1] - 1e-9 * self.grid.road.length:
                 raise InputError(
-                    f"section.{n}.x: overlaps section.{m}, which ends at {before.x[1]:.10g} m; "
+                    f"{n}.x: overlaps {m}, which ends at {before.x[1]:.10g} m; "
                     "start it there or later"
                 )
             gap = self.grid.columns_in(after.x).start - self.grid.columns_in(before.x).stop
             if gap < 0:
                 raise InputError(
-                    f"section.{m}.x: is shorter than a cell, and shares one with section.{n}; "
+                    f"{m}.x: is shorter than a cell, and shares one with {n}; "
                     f"set grid.dx to {before.x[1] - before.x[0]:.4g} m or less"
                 )
             if gap == 0 and not self.lanes_of(before) & self.lanes_of(after):
                 raise InputError(
-                    f"section.{n}.lanes: has no lane in common with section.{m} before it, so "
+                    f"{n}.lanes: has no lane in common with {m} before it, so "
                     "there is no way through; let one lane go on, or leave a stretch between them"
                 )
 
@@ -144,3 +155,13 @@ class Layout:
 def window(entry: entries.Window) -> dict[str, Any]:
     """An entry's times, as keywords for a control."""
     return {"start": entry.start, "end": math.inf if entry.end is None else entry.end}
+
+
+def windows(entry: entries.Window, run_end: float, daily: bool) -> list[dict[str, Any]]:
+    """As `window`; if the entry holds `daily`, for each day of the run."""
+    start, end = window(entry).values()
+    if not daily:
+        return [{"start": start, "end": end}]
+    limits.FRAMES.check(run_end / DAY, "time.end", "Shorten the run")
+    days = range(math.floor(-end / DAY) + 1, math.ceil((run_end - start) / DAY))
+    return [{"start": max(start + DAY * n, 0.0), "end": end + DAY * n} for n in days]

@@ -20,9 +20,8 @@ from traffic2d.scenario.model_table import ModelTable
 from traffic2d.scenario.presets import DEFAULT_CLASS, with_preset
 from traffic2d.settings import FORMAT_VERSION, FormatVersion, Settings
 
-TIMED = ("inflow", "on_ramp", "off_ramp", "exit", "closure", "speed_limit", "lane_ban")
-CONTROLS = (*TIMED, "section")
-LISTS = ("initial", *CONTROLS, "detector")
+TIMED = ("inflow", "on_ramp", "off_ramp", "exit", "closure", "speed_limit", "lane_ban", "section")
+LISTS = ("initial", *TIMED, "detector")
 
 
 class Scenario(Settings):
@@ -80,7 +79,7 @@ class Scenario(Settings):
 
     @property
     def has_controls(self) -> bool:
-        return any(self.listed(*CONTROLS))
+        return any(self.listed(*TIMED))
 
     @property
     def is_study(self) -> bool:
@@ -166,7 +165,7 @@ class Scenario(Settings):
         """A ramp that names no lane joins the first that exists beside it."""
 
         def joined(ramp: entries.OnRamp) -> entries.OnRamp:
-            sections = info.data.get("section", ())
+            sections = [s for s in info.data.get("section", ()) if not s.start and s.end is None]
             beside = (s for s in sections if s.lanes and s.x[0] < ramp.x[1] and ramp.x[0] < s.x[1])
             lane = max((min(section.lanes) for section in beside), default=1)
             return ramp.model_copy(update={"lanes": (lane,)}) if lane > 1 else ramp

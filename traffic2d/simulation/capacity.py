@@ -8,7 +8,7 @@ import numpy as np
 from traffic2d.arrays import Floats
 from traffic2d.model.bottlenecks import bottlenecks, drops
 from traffic2d.model.conditions import Conditions
-from traffic2d.model.controls import Closure, Controls, LaneBan, SpeedLimit, Timed
+from traffic2d.model.controls import Closure, Controls, LaneBan, Section, SpeedLimit, Timed
 from traffic2d.model.pointwise import TINY
 from traffic2d.results.summaries.simulate import Bottleneck, Capacity, RoadCapacity, Window
 from traffic2d.scenario.problem import Problem
@@ -75,7 +75,10 @@ class Capacities:
         for kind, face in dict.fromkeys((b.kind, b.face) for b in bottlenecks(self._built)):
             capacity = self._as_built[min(face, grid.nx - 1)]
             yield {"kind": kind, "x": float(grid.x_edges[face]), **self._with_drop(capacity)}
-        plain = Controls(sections=controls.sections)
+        plain = Controls(sections=self._built.acting.sections)
+        for section in controls.timed_sections:
+            alone = Controls(sections=(*plain.sections, section))
+            yield from self._if_tighter("timed_section", section, alone)
         for limit in controls.speed_limits:
             yield from self._if_tighter("speed_limit", limit, replace(plain, speed_limits=(limit,)))
         for ban in controls.lane_bans:
@@ -86,7 +89,7 @@ class Capacities:
             yield {"kind": "exit", "x": end, **self.window(cap), **_both(cap.capacity, 0)}
 
     def _if_tighter(
-        self, kind: str, item: SpeedLimit | LaneBan, alone: Controls
+        self, kind: str, item: SpeedLimit | LaneBan | Section, alone: Controls
     ) -> Iterator[Bottleneck]:
         road = replace(self._built, controls=alone, time=item.start)
         column, capacity = self._tightest(road, item.x)

@@ -149,6 +149,11 @@ def _layout(problem: Problem, capacities: Capacities) -> Study:
         "sections": [
             {"x": list(section.x), "lanes": list(section.lanes or every_lane)}
             for section in controls.sections
+            if not section.is_timed
+        ],
+        "timed_sections": [
+            {"x": list(section.x), "lanes": list(section.lanes), **capacities.window(section)}
+            for section in controls.timed_sections
         ],
         "off_ramps": [
             {"name": ramp.name or key, "x": ramp.x} for key, ramp in scenario.listed("off_ramp")

@@ -65,6 +65,10 @@ def motions(road: Conditions) -> tuple[Motion, Motion]:
 
 def stable_step(road: Conditions, scheme: Scheme) -> float:
     """The longest stable time step for any state; infinite if nothing moves."""
+    return min(_stable_step(each, scheme) for each in road.fastest())
+
+
+def _stable_step(road: Conditions, scheme: Scheme) -> float:
     # Class by class, a cell can fill from both sides at once, so the two speeds add up.
     combine = max if scheme == "rusanov" else sum
     rate = max(
@@ -103,7 +107,7 @@ def sub_steps(road: Conditions, dt: Floats) -> tuple[Ints, Floats]:
     if road.model.lane_changing == 0 or grid.ny == 1 or fastest == 0:
         return np.zeros(len(dt), dtype=np.int64), np.zeros(len(dt))
     # Under any law, neither r·|du/dr| nor u / (1 − r) exceeds the free and the wave speed together.
-    stable = 0.45 / (fastest + float(road.wave.max()))
+    stable = 0.45 / max(np.abs(each.velocity).max() + each.wave.max() for each in road.fastest())
     wanted = np.minimum(
         road.model.lane_changing * dt / grid.dy**2, most_lane_change_steps(grid) * stable
     )

@@ -101,14 +101,14 @@ def add(fleet: Fleet, vehicle: int, lane: int, x: float, column: int) -> None:
 def sort(fleet: Fleet) -> None:
     """Drop the parts that have left, and put the rest in order. Few pass one another in a step, so
     sorting by insertion takes linear time."""
-    order, capacity_factor = fleet.order, 0
+    order, staying = fleet.order, 0
     for rank in range(fleet.counters[COUNT]):
         i = order[rank]
         if fleet.parts.lane[i] != NOBODY:
-            order[rank], order[capacity_factor] = order[capacity_factor], i
-            _move_up(fleet, capacity_factor)
-            capacity_factor += 1
-    fleet.counters[COUNT] = capacity_factor
+            order[rank], order[staying] = order[staying], i
+            _move_up(fleet, staying)
+            staying += 1
+    fleet.counters[COUNT] = staying
 
 
 @helper

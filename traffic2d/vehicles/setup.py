@@ -17,6 +17,10 @@ def part_lengths(road: Conditions, parts: int) -> Floats:
 
 def time_step(road: Conditions, parts: int) -> float:
     """Within one step, no wave may travel further than from one part to the next."""
+    return min(_time_step(each, parts) for each in road.fastest())
+
+
+def _time_step(road: Conditions, parts: int) -> float:
     curve, model = road.curve, road.model
     # With the spacing s, dU/ds = r² |U′(r)| / ℓ. That is greatest at the law's kink or in a jam.
     steepest = np.maximum(-(curve.critical**2) * curve.slope(curve.critical), -curve.slope(1.0))

@@ -82,12 +82,12 @@ def steered(y: float, lane: int, most: float) -> float:
 
 @helper
 def _thin(recorder: Recorder, tick: int) -> None:
-    rows, counters, capacity_factor = recorder.rows, recorder.counters, 0
+    rows, counters, staying = recorder.rows, recorder.counters, 0
     only_the_start_is_left = counters[STRIDE] > tick
     counters[STRIDE] *= 2
     for n in range(0 if only_the_start_is_left else counters[ROWS]):
         if int(rows[n, _TICK]) % counters[STRIDE] == 0:
             for field in range(rows.shape[1]):
-                rows[capacity_factor, field] = rows[n, field]
-            capacity_factor += 1
-    counters[ROWS] = capacity_factor
+                rows[staying, field] = rows[n, field]
+            staying += 1
+    counters[ROWS] = staying

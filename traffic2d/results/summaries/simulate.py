@@ -64,6 +64,10 @@ class ClosureSummary(Lanes, Capacity, Window):
     capacity_from: str
 
 
+class TimedSection(Lanes, Window):
+    """It has no `lanes` if it leaves them as they are."""
+
+
 class OffRampSummary(TypedDict):
     name: str
     x: float
@@ -110,6 +114,7 @@ class Study(TypedDict, total=False):
     bottlenecks: list[Bottleneck]
     closures: list[ClosureSummary]
     sections: list[Lanes]
+    timed_sections: list[TimedSection]
     off_ramps: list[OffRampSummary]
     on_ramps: dict[str, OnRampSummary]
 
