@@ -67,9 +67,6 @@ vx = "{truck:.0f} km/h"
 pce = 2
 lane_shares = [
 {shares[1]}]
-
-[measures]
-capacity_spread = "5 %"
 """
 
 

@@ -44,9 +44,10 @@ def test_a_newcomer_can_follow(page, steps, tmp_path, program):
     assert follow(page, tmp_path, program, ["sh"]) == steps
 
 
-@pytest.mark.parametrize("page", ["python.md", "riemann.md", "recordings.md"])
+@pytest.mark.parametrize("page", ["python.md", "control.md", "riemann.md", "recordings.md"])
 def test_python_examples_run(page, cli, tmp_path, program):
     cli("init", "closure")
+    cli("init", "ramp_metering")
     cli("sample")
     assert follow(f"docs/{page}", tmp_path, program, []) > 0
 
@@ -69,7 +70,8 @@ SECTIONS = {
     "[[inflow]]": (entries.Inflow, WINDOW),
     "[inflow.recording]": (entries.RecordedInflow, RECORDED),
     "[[on_ramp]]": (entries.OnRamp, WINDOW | DEMAND),
-    "[[off_ramp]]": (entries.OffRamp, WINDOW),
+    "[[off_ramp]]": (entries.OffRamp, set(entries.Counted.model_fields) - {"counts"}),
+    "[diversion]": (tables.DiversionTable, set()),
     "[[exit]]": (entries.Exit, WINDOW),
     "[[closure]]": (entries.Closure, WINDOW),
     "[[speed_limit]]": (entries.SpeedLimit, WINDOW),

@@ -72,10 +72,18 @@ def test_what_the_second_release_stored_opens_whole(name, tmp_path):
         assert data.data_vars and all(array.attrs["units"] for array in data.data_vars.values())
 
 
+def as_in_the_second_release(stored):
+    """With the keys that docs/upgrading.md gives for its results."""
+    path = stored.path / "scenario.toml"
+    old = {"breakdown": False, "speed": 99}
+    closures = range(len(load_scenario(path).closure))
+    return load_scenario(path, {f"closure.{n}.{key}": old[key] for n in closures for key in old})
+
+
 @pytest.mark.parametrize("name", ["vehicles", "second_order"])
 def test_a_stored_scenario_of_the_second_release_gives_its_result(name):
     stored = Result(FIXTURES / "0.2" / name)
-    result = simulate(load_scenario(stored.path / "scenario.toml"))
+    result = simulate(as_in_the_second_release(stored))
     assert result.array("density") == pytest.approx(stored.array("density"), abs=1e-12)
     assert result.summary.keys() >= stored.summary.keys()
     assert result.summary["delay_seconds"] == pytest.approx(stored.summary["delay_seconds"])
@@ -90,7 +98,7 @@ def test_a_stored_corridor_and_a_stored_plan_run_again(tmp_path):
 
     stored = Result(FIXTURES / "0.2" / "plan")
     settings = PlanSettings.from_options(stored.path / "settings.toml")
-    scenario = load_scenario(stored.path / "scenario.toml")
+    scenario = as_in_the_second_release(stored)
     again = plan(scenario, tmp_path, settings, Placement(workers=1), plots=False)
     delays = [result.table("plan")["delay_seconds"].to_list() for result in (again, stored)]
     assert delays[0] == pytest.approx(delays[1])

@@ -11,6 +11,7 @@ KMH = 1 / 3.6
 FOOT = 0.3048
 MILE = 1609.344
 HOUR = 3600.0
+MPH = MILE / HOUR
 
 # For each kind of quantity, the size of each unit in SI. The first unit serves as the example.
 UNITS: dict[str, dict[str, float]] = {
@@ -27,7 +28,7 @@ UNITS: dict[str, dict[str, float]] = {
     "speed": {
         "km/h": KMH,
         "m/s": 1,
-        "mph": MILE / HOUR,
+        "mph": MPH,
         "ft/s": FOOT,
     },
     "flow": {"veh/h": 1 / HOUR, "veh/min": 1 / 60, "veh/s": 1},

@@ -5,6 +5,7 @@ import math
 import pytest
 
 from traffic2d import InputError, Scenario, load_scenario
+from traffic2d.model.conditions import Conditions
 from traffic2d.model.controls import ExitCap, LaneBan
 from traffic2d.scenario.load import parse_assignments
 from traffic2d.scenario.problem import prepare
@@ -147,17 +148,20 @@ def test_speeds_spread_over_the_lanes_that_exist(build):
 )
 def test_the_manuals_capacities(build, keys, hourly):
     problem = build("model.capacity=2000 veh/h", f"closure=[{{x=[8800, 9100], {keys}}}]")
+    assert stated_capacity(problem) * 3600 == pytest.approx(hourly)
+
+
+def stated_capacity(problem):
+    """The manual states a work zone's under a queue, and an incident's before one."""
     (closure,) = problem.controls.closures
-    assert closure.capacity * 3600 == pytest.approx(hourly)
-    assert closure.in_cars == math.isfinite(hourly)
+    road = Conditions(problem.model, problem.grid, problem.controls, closure.start)
+    return road.site_capacity(closure)[int(closure.rating.kind == "work_zone")].min()
 
 
 def test_a_site_counts_the_lanes_of_its_section_and_a_given_capacity_wins(build):
     narrow = "section=[{x=[8000, 9500], lanes=[1, 2], capacity=0.5}]"
-    (closure,) = build(narrow, "closure.0.kind=incident").controls.closures
-    assert closure.capacity == pytest.approx(0.7 * 0.5)
-    (closure,) = build("closure.0.kind=incident", "closure.0.capacity=0.7").controls.closures
-    assert (closure.capacity, closure.in_cars) == (0.7, False)
+    assert stated_capacity(build(narrow, "closure.0.kind=incident")) == pytest.approx(0.7 * 0.5)
+    assert stated_capacity(build("closure.0.kind=incident", "closure.0.capacity=0.7")) == 0.7
 
 
 def test_bans_limits_and_ramps(build):

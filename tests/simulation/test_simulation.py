@@ -142,7 +142,13 @@ def test_the_run_without_the_closure_is_steered_alike():
 def test_a_controller_is_part_of_a_checkpoint(kind, share, tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoint, "_LEAST_SECONDS", 0)
     monkeypatch.setattr(checkpoint, "_WORK_PER_SAVE", 0)
-    scenario, shares = road(KINDS[kind], closure=CLOSURE), []
+    meter = {"storage": 9, "meter": {"kind": "alinea", "detector": "=007", "period": 45}}
+    ramps = [
+        {"name": "ramp", "x": [1000, 1200], "flow": 0.3},
+        {"x": [1500, 1600], "flow": 0.3} | meter,
+    ]
+    tables = {"on_ramp": ramps, "diversion": {"detour": 5, "rate": 0.2}}
+    scenario, shares = road(KINDS[kind], closure=CLOSURE, **tables), []
 
     def run(**options):
         return simulate(scenario, tmp_path, controllers=[Throttle()], plots=False, **options)
@@ -156,6 +162,7 @@ def test_a_controller_is_part_of_a_checkpoint(kind, share, tmp_path, monkeypatch
     resumed = run(resume=True, progress=shares.append)
     assert shares[0] > share - 0.06
     assert figures(resumed) == figures(simulate(scenario, controllers=[Throttle()]))
+    assert resumed.summary["diverted"]["car"] > 0
 
 
 def test_steering_builds_no_field_twice(monkeypatch):

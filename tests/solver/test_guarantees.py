@@ -12,6 +12,7 @@ import pytest
 from traffic2d.errors import InputError, RunError
 from traffic2d.model import controls as c
 from traffic2d.model.road import Grid, Road
+from traffic2d.model.sites import Rating
 from traffic2d.model.speed_laws import SPEED_LAWS
 from traffic2d.model.traffic import LaneShares, Model, VehicleClass
 from traffic2d.solver.gauge import Gauge
@@ -80,9 +81,16 @@ def random_motorway(seed, law, sizes=((1, 2, 7, 33, 100), (1, 2, 6))):
         )
     speeds = tuple(tuple(rng.uniform(10, 35, lanes)) for _ in classes)
     capacity = None if law == "greenshields" else rng.uniform(0.5, 4) * 0.04 * grid.road.lane_width
-    site = c.Closure(stretch(), (1,), 5.0, rng.uniform(0, 0.2), *(rng.random(2) < 0.5), end=1.0)
+    x, own, (is_rated, shoulder) = stretch(), rng.uniform(0, 0.2), rng.random(2) < 0.5
+    limit = {"rating": Rating("incident", own)} if is_rated else {"capacity": own}
+    site = c.Closure(x, (1,), 5.0, shoulder=shoulder, end=1.0, **limit)
+    entrance, ramp = controls.sources
     controls = replace(
         controls,
+        sources=(entrance, replace(ramp, meter=(c.Cap(own, start=0.1),), storage=seed % 3)),
+        off_ramps=(
+            replace(*controls.off_ramps, caps=(c.Cap(own, end=0.8),), storage=seed % 4 / 9),
+        ),
         closures=(*controls.closures, site),
         speed_limits=(*controls.speed_limits, c.SpeedLimit(stretch(), 8.0, classes=(0,))),
         lane_bans=(c.LaneBan(stretch(), (lanes,), (0,), 10.0, start=0.1),),

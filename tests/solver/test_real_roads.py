@@ -16,6 +16,7 @@ from tests.solver.roads import (
     source,
 )
 from traffic2d.model import controls as c
+from traffic2d.model.sites import Rating
 from traffic2d.model.speed_laws import SPEED_LAWS
 
 SITE = (3000, 3400)
@@ -98,18 +99,24 @@ def test_a_limit_on_a_closures_first_cell_passes_the_limits_capacity(scheme):
     assert road.outflow[-1].sum() == pytest.approx(3600 / 7.5 * 10 * 5 / 15, rel=1e-6)
 
 
+IN_CARS = Rating("work_zone", lane_capacity=1500 / 3600, breaks_down=False)
+
+
 @pytest.mark.parametrize(("scheme", "dx", "rows"), GRIDS)
 @pytest.mark.parametrize(
     ("site", "vehicles"),
     [
         ({"lanes": (1,)}, 3000),
-        ({"lanes": (1,), "in_cars": True}, 3000 / 1.2),  # a fifth are trucks of two cars
+        (
+            {"lanes": (1,), "capacity": np.inf, "rating": IN_CARS},
+            3000 / 1.2,
+        ),  # a fifth are trucks of two cars
         ({"shoulder": True}, 3000),
     ],
 )
 def test_a_site_passes_its_own_capacity_whatever_the_drop(site, vehicles, scheme, dx, rows):
     model = model_of("smulders", CHOOSY_CAR, CHOOSY_TRUCK, capacity_drop=0.3)
-    closure = c.Closure(SITE, capacity=3000 / 3600, **site)
+    closure = c.Closure(SITE, **{"capacity": 3000 / 3600} | site)
     controls = c.Controls(sources=(source(2800, 700),), closures=(closure,))
     road = run(model, controls, length=4000, end=2400, every=600, dx=dx, rows=rows, scheme=scheme)
     assert road.outflow[-1].sum() == pytest.approx(vehicles, rel=0.003)

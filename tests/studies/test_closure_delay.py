@@ -68,7 +68,10 @@ def test_added_delay_leaves_out_what_is_lost_anyway():
     """A limit of half the speed costs each of 3,750 vehicles 1,000 m / 30 m/s."""
     limit = [{"speed": 15, "x": [500, 1500]}]
     classes = {"car": {"vx": FREE, "value_of_time": 18}}
-    closure, measures = [SITE | {"capacity": "3000 veh/h"}], {"currency": "EUR"}
+    closure, measures = (
+        [SITE | {"capacity": "3000 veh/h"}],
+        {"currency": "EUR", "capacity_spread": 0},
+    )
     summary = summarise(
         road(closure=closure, speed_limit=limit, classes=classes, measures=measures)
     )
@@ -194,7 +197,7 @@ def test_the_stated_capacity_is_what_a_mixed_queue_discharges(tmp_path, model, t
     (place,) = result.summary["closures"] + result.summary["bottlenecks"]
     flow = result.array("detector_flow", "measures.npz")[25:].sum(axis=(1, 2, 3)).mean()
     assert flow == pytest.approx(place["queued_capacity"], rel=0.01)
-    kept = 0.9 if "capacity_drop" in model else 1
+    kept = 0.9 if "capacity_drop" in model else 0.93 if "incident" in str(tables) else 1
     assert place["queued_capacity"] == pytest.approx(kept * place["capacity"])
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+from statistics import NormalDist
 
 import numpy as np
 import pytest
@@ -34,6 +35,7 @@ def tables(**changes):
         "closure": [
             {"lanes": [1], "x": [AT, AT + 200], "end": "21:00", "capacity": f"{SITE} veh/h"}
         ],
+        "measures": {"capacity_spread": 0},
     } | changes
 
 
@@ -214,3 +216,37 @@ def test_what_cannot_be_planned_is_refused_before_any_file(closure, step, words,
     with pytest.raises(InputError, match=words):
         planned(tmp_path / "out", tables(closure=closure), step=step)
     assert not (tmp_path / "out").exists()
+
+
+def test_the_risk_is_the_chance_of_a_capacity_at_which_a_point_queue_breaks_the_limit(tmp_path):
+    spread = {"measures": {"capacity_spread": "20 %"}, "time": {"start": "20:00", "end": "03:00"}}
+    lanes = {"model": tables()["model"] | {"capacity": "2000 veh/h"}}
+    table = tables(**spread, **lanes)
+    rows = planned(tmp_path, table, max_wait="10 min", max_risk="20 %", step="1 h").summary["table"]
+    capacity = NormalDist(SITE, 0.2 * SITE / NormalDist().inv_cdf(0.9))
+    late, expected = AT / SPEED / HOUR, []
+    for before, flow in itertools.pairwise([0, *DEMAND[:7]]):
+        # The last to pass before the site reopens came 10 minutes earlier.
+        critical = max(late * before + (5 / 6 - late) * flow, (5 / 6 - late) * flow / (1 - late))
+        expected.append(capacity.cdf(critical))
+    assert [row["risk"] for row in rows] == pytest.approx(expected, abs=0.03)
+    assert [row["acceptable"] for row in rows] == [risk <= 0.2 for risk in expected]
+    assert "risk too high" in [row["reason"] for row in rows]
+
+
+def test_a_risk_needs_a_limit():
+    with pytest.raises(InputError, match="--max-risk needs a limit"):
+        PlanSettings.from_options(max_risk="20 %")
+
+
+def test_a_staged_site_moves_whole_and_drivers_leave_as_in_a_whole_run(tmp_path):
+    def staged(start):
+        taper = {"lanes": [1], "x": [AT - 400, AT], "start": start + 600, "end": start + HOUR}
+        site = tables()["closure"][0] | {"start": start, "end": start + HOUR}
+        return tables(closure=[site, taper], diversion={})
+
+    row = planned(tmp_path, staged(0), step="2 h").summary["table"][1]
+    whole = summarise(Scenario.parse(staged(2 * HOUR), "road"))
+    assert row["delay_seconds"] == pytest.approx(whole["added_delay_seconds"], rel=1e-3)
+    assert row["diverted"] == pytest.approx(whole["diverted"]["car"], rel=1e-3)
+    assert row["delay_cost"] == pytest.approx(whole["added_delay_cost"], rel=1e-3)

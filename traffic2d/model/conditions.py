@@ -1,7 +1,7 @@
 """The road as it is at one time, lane by lane and column by column."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from traffic2d.arrays import Bools, Floats
-from traffic2d.model.controls import Controls
+from traffic2d.arrays import Bools, Floats, Ints
+from traffic2d.model.controls import Closure, Controls, SpeedLimit
 from traffic2d.model.pointwise import TINY
 from traffic2d.model.road import Grid
 from traffic2d.model.speed_laws import Curve, law_named
@@ -79,7 +79,7 @@ class Conditions:
 
     @cached_property
     def velocity(self) -> Floats:
-        """The free velocity along the road, with its sign, before any limit."""
+        """The free velocity along the road, with its sign. Only posted limits lower it."""
         by_lane = self.model.lane_speeds(self.grid.road.lanes)
         velocity = np.broadcast_to(by_lane[:, :, None], (*by_lane.shape, self.grid.nx))
         if self.acting.sections:
@@ -88,16 +88,31 @@ class Conditions:
             for k, speeds in enumerate(section.speeds):
                 if speeds:
                     velocity[:, k, self.grid.columns_in(section.x)] = np.array(speeds)[:, None]
+        if posted := [limit for limit in self.controls.speed_limits if limit.posted]:
+            most = self._lowest(posted)
+            return np.clip(velocity, -most, most)
         return velocity
 
-    @property
+    @cached_property
     def limit(self) -> Floats:
-        limit = np.full(self.velocity.shape, np.inf)
-        for item in self.acting.speed_limits:
-            applies = self._lanes(item.lanes)[:, None] & self._classes(item.classes)
-            own = limit[:, :, self.grid.columns_in(item.x)]
-            np.minimum(own, item.speed, out=own, where=applies[:, :, None])
+        limit = self._lowest(self.acting.speed_limits)
+        for closure in self.acting.closures:
+            columns, speed = self.grid.columns_in(closure.x), closure.speed or np.inf
+            if closure.rating and closure.speed is None:
+                speed = closure.rating.speed(*self._lanes_in(columns))  # type: ignore[assignment]
+            limit[:, :, columns] = np.minimum(limit[:, :, columns], speed)
         return limit
+
+    def site_capacity(self, closure: Closure) -> Floats:
+        """(2, its columns): what `closure` lets its site pass, before a queue and under one.
+
+        A rated one goes by all the lanes that are closed, whoever closes them, and counts in cars.
+        """
+        lanes, open_lanes = self._lanes_in(self.grid.columns_in(closure.x))
+        own = np.full((2, len(lanes)), closure.capacity)
+        if closure.rating and closure.capacity == np.inf:
+            own = closure.rating.capacities(lanes, open_lanes)
+        return np.where(open_lanes > 0, closure.factor * own, np.inf)
 
     @cached_property
     def wave(self) -> Floats:
@@ -175,6 +190,18 @@ class Conditions:
                 if lacking[:, first].any():
                     part = slice(columns.start + first, columns.start + end)
                     yield Obstacle(lacking[:, first], everyone, part, section.warning)
+
+    def _lanes_in(self, columns: slice) -> tuple[Ints, Ints]:
+        """How many exist, and how many of them are open."""
+        return self.exists[:, columns].sum(axis=0), self.is_open[:, columns].sum(axis=0)
+
+    def _lowest(self, limits: Iterable[SpeedLimit]) -> Floats:
+        lowest = np.full((self.grid.road.lanes, len(self.model.classes), self.grid.nx), np.inf)
+        for limit in limits:
+            applies = self._lanes(limit.lanes)[:, None] & self._classes(limit.classes)
+            own = lowest[:, :, self.grid.columns_in(limit.x)]
+            np.minimum(own, limit.speed, out=own, where=applies[:, :, None])
+        return lowest
 
     def _lanes(self, numbers: tuple[int, ...]) -> Bools:
         return np.array([not numbers or n + 1 in numbers for n in range(self.grid.road.lanes)])

@@ -5,12 +5,14 @@ Lanes count from 1 at the right edge, and no lanes named means all of them. Each
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from traffic2d.arrays import Floats
+from traffic2d.model.road import Grid
+from traffic2d.model.sites import Rating
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,10 +33,40 @@ class Demand(Timed):
 
 
 @dataclass(frozen=True)
+class Cap(Timed):
+    """At most `capacity` veh/s pass."""
+
+    capacity: float
+
+
+@dataclass(frozen=True)
+class ExitCap(Cap):
+    """At the road's downstream end."""
+
+
+@dataclass(frozen=True)
+class Alinea:
+    """A meter that adds `gain` × (`target` − the density at a detector) to its rate each `period`.
+
+    The density is that of one lane, in cars. None stands for a default that suits the road.
+    """
+
+    detector: str
+    target: float | None
+    gain: float | None
+    period: float
+    min_rate: float
+    max_rate: float
+
+
+@dataclass(frozen=True)
 class Source:
     """A way in, with its own queue: the upstream end, or with `x` an on-ramp along that stretch.
 
-    On a full road, a ramp gets the share `priority` of what its lanes carry beyond the merge.
+    On a full road, a ramp gets the share `priority` of what its lanes carry beyond the merge. It
+    never passes more than `capacity` and its `caps`. Its `meter` and `alinea` give way once
+    `storage` vehicles wait. `placed` has its first column and one past its last, where those
+    are not the nearest.
     """
 
     demands: tuple[Demand, ...]
@@ -42,41 +74,63 @@ class Source:
     x: tuple[float, float] | None = None
     capacity: float = math.inf
     priority: float = 0.5
+    caps: tuple[Cap, ...] = ()
+    meter: tuple[Cap, ...] = ()
+    alinea: Alinea | None = None
+    storage: float = math.inf
+    placed: tuple[int, int] | None = None
+
+    def columns(self, grid: Grid) -> slice:
+        if self.placed:
+            return slice(*self.placed)
+        return grid.columns_in(self.x) if self.x else slice(0, 1)
 
 
 @dataclass(frozen=True)
 class OffRamp(Timed):
     """Of each class that passes `x`, its share in `shares` leaves.
 
-    Each (time, shares) of `later`, in order of time, holds from then on.
+    Each (time, shares) of `later`, in order of time, holds from then on. The ramp passes on at
+    most its `caps`, and holds up the road once `storage` vehicles wait on it. `placed` is its cell
+    edge, if not the nearest.
     """
 
     x: float
     shares: tuple[float, ...]
     later: tuple[tuple[float, tuple[float, ...]], ...] = ()
+    caps: tuple[Cap, ...] = ()
+    storage: float = 0.0
+    placed: int | None = None
+    name: str = ""
 
+    def face(self, grid: Grid) -> int:
+        return grid.inner_face_at(self.x) if self.placed is None else self.placed
 
-@dataclass(frozen=True)
-class ExitCap(Timed):
-    """At most `capacity` veh/s leave by the downstream end."""
-
-    capacity: float
+    def shares_at(self, times: Floats) -> Floats:
+        """(times, classes)."""
+        values = np.array([self.shares, *(shares for _, shares in self.later)])
+        which = np.searchsorted([time for time, _ in self.later], times, side="right")
+        return values[which] * ((self.start <= times) & (times < self.end))[:, None]
 
 
 @dataclass(frozen=True)
 class Closure(Timed):
     """Nobody enters these lanes along `x`. Drivers see that from `warning` metres before.
 
-    The whole site passes at most `capacity` a second, queue or no queue: vehicles, or cars if
-    `in_cars`. One on the `shoulder` closes no lane.
+    The whole site passes at most `capacity` vehicles a second, queue or no queue; or else what its
+    `rating` gives for the lanes that are open. `factor` multiplies either. `speed` is its own
+    limit. One on the `shoulder` closes no lane. `key` names it in messages.
     """
 
     x: tuple[float, float]
     lanes: tuple[int, ...] = ()
     warning: float = 200.0
     capacity: float = math.inf
-    in_cars: bool = False
     shoulder: bool = False
+    rating: Rating | None = None
+    speed: float | None = None
+    factor: float = 1.0
+    key: str = field(default="closure", compare=False)
 
 
 @dataclass(frozen=True)
@@ -87,6 +141,7 @@ class LaneBan(Timed):
     lanes: tuple[int, ...]
     classes: tuple[int, ...]
     warning: float = 200.0
+    key: str = field(default="lane_ban", compare=False)
 
 
 @dataclass(frozen=True)
@@ -111,12 +166,16 @@ class Section(Timed):
 
 @dataclass(frozen=True)
 class SpeedLimit(Timed):
-    """For the `classes` with these indices; for all if there are none."""
+    """For the `classes` with these indices; for all if there are none.
+
+    A `posted` one holds along the whole road and all the time, and obeying it is no delay.
+    """
 
     x: tuple[float, float]
     speed: float
     lanes: tuple[int, ...] = ()
     classes: tuple[int, ...] = ()
+    posted: bool = False
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from traffic2d.plots.style import legend, new_figure, short
 from traffic2d.results.display import FLOW, Display, Unit, duration_unit
 from traffic2d.results.result import Result
 
-_MOST_DETECTORS, _MOST_RAMPS = 12, 8
+_MOST_DETECTORS, _MOST_RAMPS, _MOST_METERS = 12, 8, 4
 _EMPTY = "0.88"
 _DURING_CLOSURE: dict[str, Any] = {"color": "0.5", "alpha": 0.15, "lw": 0}
 
@@ -127,6 +127,43 @@ def _travel_times(axes: Axes, result: Result) -> None:
     legend(axes, lines, list(classes.values()), beside=True)
     axes.set_title("Travel time over the whole road, by time of arrival at its start")
     unit_axis(axes.yaxis, duration_unit(np.nanmax(times, initial=0)), "travel time", 5)
+
+
+def meters(result: Result) -> Figure:
+    """A column for each metered ramp: its rate, its queue, and the density beside its target."""
+    summary, show = result.summary, Display.of(result.summary)
+    keys = "t", "meter_rate", "ramp_waiting", "meter_density"
+    t, *series = (result.array(key, MEASURES) for key in keys)
+    metered = [
+        (n, *item) for n, item in enumerate(summary["on_ramps"].items()) if "meter" in item[1]
+    ]
+    shown = sorted(sorted(metered, key=lambda item: -item[2]["max_waiting"])[:_MOST_METERS])
+    rows = 2 + any("target" in ramp["meter"] for *_, ramp in shown)
+    figure, key = new_figure(5.5 + 3 * len(shown), 0.9 + 1.9 * rows), {}
+    panels = figure.subplots(rows, len(shown), sharex=True, sharey="row", squeeze=False)
+    for column, (n, name, ramp) in zip(panels.T, shown, strict=True):
+        meter = ramp["meter"]
+        column[0].set_title(f"Meter of {short(name)}, at {show.position(ramp['x'][0])}")
+        for axes, values, mark in zip(column, series, ("", "storage", "target"), strict=False):
+            axes.plot(t[1:], values[1:, n], drawstyle="steps-pre", lw=1.2)
+            if mark in meter:
+                look = {"storage": ":", "target": "--"}[mark]
+                key[mark] = axes.axhline(meter[mark], color="C3", ls=look, lw=1.2)
+            for spell in meter["released"]:
+                key["more is let on, as the ramp is full"] = axes.axvspan(*spell, **_DURING_CLOSURE)
+            axes.grid(alpha=0.3)
+        time_axis(column[-1].xaxis, show, most=8 if len(shown) == 1 else 4)
+    for axes in panels[:, 0]:
+        axes.set(xlim=(0, summary["end"]), ylim=(0, 1.08 * axes.get_ylim()[1]))
+    unit_axis(panels[0, 0].yaxis, FLOW, "rate", 5)
+    panels[1, 0].set_ylabel("queue (vehicles)")
+    if rows > 2:
+        unit_axis(panels[2, 0].yaxis, show.density_unit, "cars in a lane", 5)
+    if key:
+        figure.legend(key.values(), key, loc="outside lower center", ncols=3, frameon=False)
+    if len(shown) < len(metered):
+        figure.suptitle(f"The {len(shown)} of {len(metered)} meters with the longest queues")
+    return figure
 
 
 def _look(n: int, is_lane: bool) -> dict[str, Any]:

@@ -130,6 +130,9 @@ class Display:
     def money(self, amount: float) -> str:
         return f"{amount:,.{2 if abs(amount) < 100 else 0}f} {self.currency}".rstrip()
 
+    def rough_money(self, amount: float) -> str:
+        return f"{rough(amount):,.{2 if abs(amount) < 10 else 0}f} {self.currency}".rstrip()
+
     def lanes(self, lanes: Sequence[int], among: Sequence[int]) -> str:
         """As in "lane 1 (right)". `among` are the lanes that the road has there."""
         numbers = sorted(set(lanes) & set(among))
@@ -174,3 +177,25 @@ def vehicle_time(*seconds: float, out_of: float = 0.0) -> str:
     unit = Unit(1.0, "veh·s") if 0 < max(most, out_of) < 360 else Unit(HOUR, "veh·h")
     decimals = 0 if most >= 100 * unit.size else 1 if most >= 10 * unit.size else 2
     return " to ".join(unit.number(value, decimals) for value in seconds) + f" {unit.name}"
+
+
+def rough(value: float, unit: float = 1.0) -> float:
+    """To two significant digits in that `unit`, which is all that a forecast knows."""
+    return unit * float(f"{value / unit:.2g}")
+
+
+def forecast(middle: float, least: float, most: float, what: str = "") -> str:
+    """Of vehicle-seconds, with their 10th and 90th percentile."""
+    about, low, high = (
+        Unit(HOUR, "").number(rough(value, HOUR), int(value < 10 * HOUR))
+        for value in (middle, least, most)
+    )
+    line = f"about {about} veh·h {what}".rstrip()
+    return f"{line}; 8 times in 10 between {low} and {high}" if low != high else line
+
+
+def chance(share: float) -> str:
+    """To the nearest 5 %, and never as certain."""
+    if not 0.05 <= share <= 0.95:
+        return "under 5 %" if share < 0.5 else "over 95 %"
+    return f"about {5 * round(20 * share)} %"

@@ -12,6 +12,9 @@ _LIKELY = {
     "critical_speed": (36.0, "m/s", "km/h"),
     "wave_speed": (12.0, "m/s", "km/h"),
     "flow": (20.0, "veh/s", "veh/h"),
+    "speed_limit": (45.0, "m/s", "km/h"),
+    **dict.fromkeys(("meter", "min_rate", "max_rate", "rate"), (20.0, "veh/s", "veh/h")),
+    "target": (1.0, "veh/m", "veh/km"),
     "capacity": (20.0, "veh/s", "veh/h"),
     "jam_density": (20.0, "veh/m", "veh/km"),
 }

@@ -3,9 +3,14 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from traffic2d.clock import show_time
+from traffic2d.model.conditions import Conditions
 from traffic2d.model.controls import Controls, Section
+from traffic2d.model.defaults import LANE_CAPACITY
 from traffic2d.model.eigen import non_hyperbolic_axes
+from traffic2d.model.free_flow import free_flow_counts
 from traffic2d.scenario.entries import WORK_ZONE_KEYS
 from traffic2d.scenario.lane_use import lane_cautions
 from traffic2d.scenario.layout import Layout
@@ -15,6 +20,7 @@ from traffic2d.units import HOUR
 
 _REAL_CAPACITY = 2800 / HOUR
 """No real lane carries more."""
+_SUSTAINED = 900.0
 _REAL_JAM = 0.08
 """No real lane holds fewer cars a metre in a jam."""
 
@@ -24,6 +30,7 @@ def cautions(layout: Layout, controls: Controls, step: float) -> Iterator[str]:
     yield from _of_numerics(layout, step)
     yield from _of_capacity(layout, controls)
     yield from lane_cautions(layout, controls)
+    yield from _of_ramps(layout, controls)
     yield from _without_effect(layout.scenario)
 
 
@@ -75,6 +82,22 @@ def _of_capacity(layout: Layout, controls: Controls) -> Iterator[str]:
         )
 
 
+def _of_ramps(layout: Layout, controls: Controls) -> Iterator[str]:
+    road, end = Conditions(layout.model, layout.grid, controls), layout.scenario.time.end
+    for ramp in (ramp for ramp in controls.off_ramps if not ramp.caps):
+        times, passed = free_flow_counts(road, ramp.x, end, False)
+        left = np.r_[
+            0, np.cumsum((np.diff(passed, axis=0) * ramp.shares_at(times[:-1])).sum(axis=1))
+        ]
+        length = min(_SUSTAINED, end / 2)
+        peak = np.max(np.interp(times + length, times, left) - left) / length
+        if peak > LANE_CAPACITY:
+            yield (
+                f"{ramp.name} takes up to {peak * HOUR:,.0f} veh/h, and a ramp of one lane at most "
+                f"{LANE_CAPACITY * HOUR:,.0f}; give it a capacity, at which it backs up."
+            )
+
+
 def _without_effect(scenario: Scenario) -> Iterator[str]:
     table = scenario.model
     if table.kind == "multilane" and any(c.vy for c in scenario.classes.values()):
@@ -93,7 +116,17 @@ def _without_effect(scenario: Scenario) -> Iterator[str]:
         given = [part for part in WORK_ZONE_KEYS if part in closure.model_fields_set]
         if given and (closure.kind != "work_zone" or closure.capacity):
             yield f'{key}.{given[0]} has no effect without kind = "work_zone", or beside capacity.'
+        for other, limit in scenario.listed("speed_limit"):
+            if (limit.x, limit.start, limit.end) == (closure.x, closure.start, closure.end):
+                yield (
+                    f"{other} has the place and times of {key}, but stays in the run without it, "
+                    f"so its delay is not counted as the closure's; give {key} a speed instead."
+                )
+    capped = {ramp.x for ramp in scenario.off_ramp if ramp.capacity is not None}
+    for key, ramp in scenario.listed("off_ramp"):
+        if ramp.storage is not None and ramp.x not in capped:
+            yield f"{key}.storage has no effect without a capacity."
     for key, entry in scenario.listed():
-        if getattr(entry, "start", 0) >= scenario.time.end:
+        if getattr(entry, "start", 0) >= scenario.time.end and not getattr(entry, "daily", False):
             start, end = (show_time(t, scenario.clock) for t in (entry.start, scenario.time.end))
             yield f"{key} starts after time.end, and has no effect: {start} is past {end}."

@@ -29,10 +29,7 @@ def in_seconds(tables: Mapping[str, Any], lists: Iterable[str]) -> dict[str, Any
         tables["time"] = {**time, "end": end}
     for name in lists:
         if isinstance(tables.get(name), list | tuple):
-            tables[name] = [
-                _window(entry, f"{name}.{n}", clock, end) if isinstance(entry, Mapping) else entry
-                for n, entry in enumerate(tables[name])
-            ]
+            tables[name] = _windows(tables[name], name, clock, end)
     return tables
 
 
@@ -53,6 +50,15 @@ def _seconds(value: object, key: str, clock: Clock | None, earliest: float) -> f
         return clock.seconds_to(reading, earliest)
     except ValueError as error:
         raise ValueError(f"{key}: {error}") from None
+
+
+def _windows(
+    entries: Iterable[Any], key: str, clock: Clock | None, run_end: float | None
+) -> list[Any]:
+    return [
+        _window(entry, f"{key}.{n}", clock, run_end) if isinstance(entry, Mapping) else entry
+        for n, entry in enumerate(entries)
+    ]
 
 
 def _window(
@@ -76,4 +82,12 @@ def _window(
         what = f"start ({show_time(start, clock)})" if end < start else f"time.start ({clock})"
         raise ValueError(f"{key}: end ({show_time(end, clock)}) is before {what}; correct either")
     times = {"start": max(start, 0.0), "end": end}
+    meter = entry.get("meter")
+    rates = meter.get("rates") if isinstance(meter, Mapping) else meter
+    if isinstance(rates, list | tuple):
+        rates = _windows(rates, f"{key}.meter.rates", clock, run_end)
+        entry = {
+            **entry,
+            "meter": {**meter, "rates": rates} if isinstance(meter, Mapping) else rates,
+        }
     return {**entry, **{part: times[part] for part in by_clock}}

@@ -29,7 +29,7 @@ def check_consistent(scenario: "Scenario") -> None:
                 f"classes.{name}.vx: has {len(speeds)} speeds; give one, or one for each of "
                 f"the {scenario.road.lanes} lanes"
             )
-        if min(speeds) < 0 and scenario.has_controls:
+        if min(speeds) < 0 and (scenario.has_controls or scenario.road.speed_limit):
             raise ValueError(
                 f"classes.{name}.vx: is negative, but inflow, ramps, closures and limits take "
                 "x to run with the traffic; make it positive"
@@ -38,10 +38,25 @@ def check_consistent(scenario: "Scenario") -> None:
         raise ValueError("inflow: a periodic road has no entrance; use an [[on_ramp]]")
     if scenario.exit and scenario.boundary.x != "open":
         raise ValueError('exit: the road has none; set boundary.x = "open"')
+    for key, ramp in scenario.listed("on_ramp"):
+        _check_meter(scenario, key, ramp)
     names = [detector.name for detector in scenario.detector]
     for n, name in enumerate(names):
         if name in names[:n]:
             raise ValueError(f"detector.{n}.name: '{name}' is taken; choose another")
+
+
+def _check_meter(scenario: "Scenario", key: str, ramp: entries.OnRamp) -> None:
+    if isinstance(ramp.meter, entries.AlineaMeter):
+        name, places = ramp.meter.detector, {d.name: d.x for d in scenario.detector}
+        if name not in places:
+            remedy = suggest(name, places) if places else "add a [[detector]] just beyond the merge"
+            raise ValueError(f"{key}.meter.detector: there is no detector '{name}'; {remedy}")
+        if places[name] < ramp.x[1]:
+            raise ValueError(
+                f"{key}.meter.detector: '{name}' is upstream of the merge's end, and would not see "
+                f"the ramp's traffic; name one at or beyond {ramp.x[1]:.10g} m"
+            )
 
 
 def _check_rusanov(scenario: "Scenario") -> None:
@@ -51,7 +66,10 @@ def _check_rusanov(scenario: "Scenario") -> None:
         **{f"classes.{name}.lane_shares": c.lane_shares for name, c in scenario.classes.items()},
         **dict(scenario.listed("section", "lane_ban")),
         **{f"{key}.kind": entry.kind for key, entry in scenario.listed("closure")},
-        **{f"{key}.capacity": entry.capacity for key, entry in scenario.listed("closure")},
+        **{
+            f"{key}.capacity": entry.capacity
+            for key, entry in scenario.listed("closure", "off_ramp")
+        },
     }
     if used := [key for key, value in beyond.items() if value]:
         origin = " (model.preset sets some of these)" if scenario.model.preset else ""

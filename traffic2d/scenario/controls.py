@@ -9,11 +9,14 @@ from dataclasses import replace
 from traffic2d.detectors.demand.placing import Step
 from traffic2d.errors import InputError
 from traffic2d.model import controls
+from traffic2d.model.conditions import Conditions
 from traffic2d.model.traffic import Model
 from traffic2d.scenario import series
-from traffic2d.scenario.entries import Inflow, OnRamp
+from traffic2d.scenario.entries import FixedMeter, Inflow, OnRamp, TimetableMeter
 from traffic2d.scenario.initial import class_indices
-from traffic2d.scenario.layout import Layout, window
+from traffic2d.scenario.joining import joined
+from traffic2d.scenario.layout import Layout, window, windows
+from traffic2d.scenario.ordering import in_order
 from traffic2d.scenario.scenario import Scenario
 from traffic2d.scenario.series import counts_of
 
@@ -23,40 +26,60 @@ Lanes = tuple[int, ...]
 def build_controls(layout: Layout, warnings: list[str]) -> controls.Controls:
     """What is amiss in the entries' files is added to `warnings`."""
     scenario, model, whole_road = layout.scenario, layout.model, layout.grid.road.x_range
+    lanes = scenario.road.lanes
 
     def indices(names: tuple[str, ...] | None) -> tuple[int, ...]:
         return tuple(sorted({model.names.index(name) for name in names or ()}))
 
-    off_ramps, exit_caps = [], []
-    for key, entry in scenario.listed("off_ramp"):
-        with _about(key, warnings) as own:
-            off_ramps.append(series.off_ramp(entry, scenario, model, own))
+    sources, exit_caps = _sources(scenario, model, warnings), []
     for key, entry in scenario.listed("exit"):
         with _about(key, warnings) as own:
             exit_caps += series.exit_caps(entry, scenario, own)
-    return controls.Controls(
-        sources=_sources(scenario, model, warnings),
-        off_ramps=tuple(off_ramps),
+    limits = [
+        controls.SpeedLimit(
+            limit.x or whole_road,
+            limit.speed,
+            limit.lanes or (),
+            indices(limit.classes),
+            **window(limit),
+        )
+        for limit in scenario.speed_limit
+    ]
+    if scenario.road.speed_limit:
+        limits.append(controls.SpeedLimit(whole_road, scenario.road.speed_limit))
+    limits = [_marked_if_posted(limit, scenario) for limit in joined(limits, lanes)]
+    for_all = [limit.speed for limit in limits if limit.posted and not limit.lanes + limit.classes]
+    closures = joined([layout.closure(*item) for item in scenario.listed("closure")], lanes)
+    bans = [
+        controls.LaneBan(
+            ban.x or whole_road, ban.lanes, indices(ban.classes), ban.warning, key, **window(ban)
+        )
+        for key, ban in scenario.listed("lane_ban")
+    ]
+    built = controls.Controls(
+        sources=sources,
         exit_caps=tuple(exit_caps),
-        closures=tuple(layout.closure(key, entry) for key, entry in scenario.listed("closure")),
-        speed_limits=tuple(
-            controls.SpeedLimit(
-                limit.x or whole_road,
-                limit.speed,
-                limit.lanes or (),
-                indices(limit.classes),
-                **window(limit),
-            )
-            for limit in scenario.speed_limit
-        ),
-        lane_bans=tuple(
-            controls.LaneBan(
-                ban.x or whole_road, ban.lanes, indices(ban.classes), ban.warning, **window(ban)
-            )
-            for ban in scenario.lane_ban
-        ),
-        sections=(*layout.sections, *layout.timed_sections),
+        closures=tuple(layout.rated(c, min(for_all, default=math.inf)) for c in closures),
+        speed_limits=tuple(limits),
+        lane_bans=joined(bans, lanes),
+        sections=(*joined(layout.sections, lanes), *joined(layout.timed_sections, lanes)),
     )
+    road = Conditions(model, layout.grid, built)
+    off_ramps = series.off_ramps(scenario, road, lambda key: _about(key, warnings))
+    built = replace(built, off_ramps=tuple(off_ramps))
+    ordered = in_order(built, [detector.x for detector in scenario.detector], layout.grid)
+    if ordered is None and layout.grid.nx > 1:
+        warnings.append(
+            f"grid.dx: cells of {layout.grid.dx:.4g} m leave no room to keep the ramps, sites and "
+            "detectors in their order; make it smaller."
+        )
+    return ordered or built
+
+
+def _marked_if_posted(limit: controls.SpeedLimit, scenario: Scenario) -> controls.SpeedLimit:
+    low, high = scenario.road.build().x_range
+    everywhere = limit.x[1] - limit.x[0] >= (high - low) * (1 - 1e-9)
+    return replace(limit, posted=everywhere and limit.start == 0 and limit.end >= scenario.time.end)
 
 
 def source_names(scenario: Scenario, built: controls.Controls) -> list[str]:
@@ -93,23 +116,48 @@ def _sources(scenario: Scenario, model: Model, warnings: list[str]) -> tuple[con
                 demands[way].append(demand)
                 if isinstance(entry, OnRamp):
                     ramps[way][key] = entry
+    for way, entries in ramps.items():
+        metered = [key for key, ramp in entries.items() if ramp.meter or ramp.storage is not None]
+        if metered and sum(other.x == way.x for other in ramps) > 1:
+            raise InputError(
+                f"{metered[0]}: a meter needs one queue, and this ramp has one for each set of "
+                "lanes; give all its entries the same lanes, and counts that name none"
+            )
     # Those who have no choice of lane are served first; the others take what is left.
     ways = sorted(demands, key=lambda way: not way.lanes)
-    return tuple(_source(way, demands[way], ramps[way]) for way in ways)
+    return tuple(_source(way, demands[way], ramps[way], scenario) for way in ways)
 
 
 def _source(
-    way: controls.Source, demands: list[controls.Demand], ramps: dict[str, OnRamp]
+    way: controls.Source,
+    demands: list[controls.Demand],
+    ramps: dict[str, OnRamp],
+    scenario: Scenario,
 ) -> controls.Source:
-    priorities = {ramp.priority for ramp in ramps.values() if ramp.priority is not None}
-    if len(priorities) > 1:
-        raise InputError(f"{' and '.join(ramps)}: are one ramp, so give them one priority")
-    capacities = [ramp.capacity for ramp in ramps.values() if ramp.capacity is not None]
+    """A capacity holds for its entry's times; that of the last entry holds on for its queue.
+    A meter is the whole ramp's, and holds throughout."""
+    caps = [controls.Cap(r.capacity, **window(r)) for r in ramps.values() if r.capacity is not None]
+    last = max((window(ramp)["end"] for ramp in ramps.values()), default=0.0)
+    caps = [replace(cap, end=math.inf) if cap.end == last else cap for cap in caps]
+    given, meter, alinea = series.one_value(ramps, "meter", None), [], None
+    if isinstance(given, FixedMeter):
+        meter = [controls.Cap(given.rate)]
+    elif isinstance(given, TimetableMeter):
+        meter = [
+            controls.Cap(rate.rate, **times)
+            for rate in given.rates
+            for times in windows(rate, scenario.time.end, rate.daily)
+        ]
+    elif given:
+        alinea = controls.Alinea(**given.model_dump(exclude={"kind"}))
     return replace(
         way,
         demands=tuple(demands),
-        capacity=min(capacities, default=math.inf),
-        priority=min(priorities, default=way.priority),
+        priority=series.one_value(ramps, "priority", way.priority),
+        caps=tuple(caps),
+        meter=tuple(meter),
+        alinea=alinea,
+        storage=series.one_value(ramps, "storage", math.inf),
     )
 
 

@@ -28,6 +28,7 @@ from traffic2d.settings import (
     Time,
 )
 from traffic2d.text import text_encoding
+from traffic2d.units import HOUR, split_per_lane
 
 Amount = Annotated[Number, Field(ge=0)]
 Listed = BeforeValidator(lambda value: [value] if isinstance(value, int | float | str) else value)
@@ -120,30 +121,88 @@ class RecordedInflow(RecordingOptions):
     by_lane: bool = False
 
 
-class Inflow(Window):
-    vehicle: str | None = Field(None, alias="class")
-    flow: Flow | None = None
-    mix: dict[str, Share] | None = None
+class Counted(Window):
+    """An entry whose traffic may come from a file of counts."""
+
     counts: InputPath | None = None
-    recording: RecordedInflow | None = None
-    lanes: Lanes | None = None
     day: Text | None = None
     station: Text | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     encoding: Annotated[Text, AfterValidator(text_encoding)] | None = None
 
     @model_validator(mode="after")
+    def _keys_of_a_file(self) -> Self:
+        for key in Counted.model_fields.keys() - Window.model_fields.keys():
+            if self.counts is None and getattr(self, key) is not None:
+                raise ValueError(f"{key} is for a file of counts; remove it")
+        return self
+
+
+class Inflow(Counted):
+    vehicle: str | None = Field(None, alias="class")
+    flow: Flow | None = None
+    mix: dict[str, Share] | None = None
+    recording: RecordedInflow | None = None
+    lanes: Lanes | None = None
+
+    @model_validator(mode="after")
     def _one_origin(self) -> Self:
         _exactly_one(self, "flow", "counts", "recording")
-        if self.counts is None and (self.day or self.station or self.date_order or self.encoding):
-            raise ValueError(
-                "day, station, date_order and encoding are for a file of counts; remove them"
-            )
         if self.recording and (self.vehicle or self.mix):
             raise ValueError("a recording has its own classes; remove class and mix")
         if self.mix and sum(self.mix.values()) > 1 + 1e-12:
             raise ValueError("the shares in mix add up to more than 1; lower them")
         return self
+
+
+class FixedMeter(Settings):
+    kind: Literal["fixed"]
+    rate: Flow
+
+
+class TimedRate(Window):
+    rate: Flow
+    daily: IfGiven[bool] = False
+
+
+class TimetableMeter(Settings):
+    kind: Literal["timetable"]
+    rates: Annotated[tuple[TimedRate, ...], Field(min_length=1)]
+
+
+class AlineaMeter(Settings):
+    kind: Literal["alinea"]
+    detector: Text
+    target: Annotated[Density, BeforeValidator(lambda value: split_per_lane(value)[0])] | None = (
+        None
+    )
+    gain: PositiveSpeed | None = None
+    period: PositiveTime = 60.0
+    min_rate: Flow = 240 / HOUR
+    max_rate: Flow = 2100 / HOUR
+
+    @model_validator(mode="after")
+    def _bounds_in_order(self) -> Self:
+        if self.min_rate > self.max_rate:
+            raise ValueError(
+                f"min_rate ({self.min_rate * HOUR:,.0f} veh/h) is above max_rate "
+                f"({self.max_rate * HOUR:,.0f} veh/h); lower the first or raise the second"
+            )
+        return self
+
+
+def _meter_table(value: object) -> object:
+    """A flow stands for a fixed meter, and a list for a timetable."""
+    if isinstance(value, list):
+        return {"kind": "timetable", "rates": value}
+    return {"kind": "fixed", "rate": value} if isinstance(value, str | int | float) else value
+
+
+Meter = Annotated[
+    FixedMeter | TimetableMeter | AlineaMeter,
+    Field(discriminator="kind"),
+    BeforeValidator(_meter_table),
+]
 
 
 class OnRamp(Inflow):
@@ -152,18 +211,23 @@ class OnRamp(Inflow):
     capacity: Flow | None = None
     priority: Annotated[Share, Field(gt=0)] | None = None
     name: Name | None = None
+    meter: Meter | None = None
+    storage: Amount | None = None
 
 
-class OffRamp(Window):
+class OffRamp(Counted):
     x: Length
     share: Share | None = None
     series: InputPath | None = None
     classes: ClassNames | None = None
     name: Name | None = None
+    capacity: Flow | None = None
+    storage: Amount | None = None
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
-        _exactly_one(self, "share", "series")
+        if self.capacity is None or (self.share, self.series, self.counts) != (None, None, None):
+            _exactly_one(self, "share", "series", "counts")
         return self
 
 
@@ -207,6 +271,8 @@ class Closure(Window):
     area: IfGiven[Literal["urban", "rural"]] = "urban"
     clearance: IfGiven[Annotated[Length, Field(ge=0)]] = 0.0
     night: IfGiven[bool] = False
+    speed: PositiveSpeed | None = None
+    breakdown: IfGiven[bool] = True
 
     @model_validator(mode="after")
     def _keys_fit_together(self) -> Self:

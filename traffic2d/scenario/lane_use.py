@@ -3,7 +3,10 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from traffic2d.errors import InputError
+from traffic2d.model.conditions import Conditions
 from traffic2d.model.controls import Closure, Controls, LaneBan, Source, Timed
 from traffic2d.scenario.layout import Layout
 
@@ -32,6 +35,25 @@ def check_lanes(layout: Layout, controls: Controls) -> None:
         raise InputError(
             f"{key}.lanes: leaves '{name}' no lane, and so no way through; ban it from fewer"
         )
+    _check_way_through(layout, controls)
+
+
+def _check_way_through(layout: Layout, controls: Controls) -> None:
+    """Where each of two neighbouring cross-sections has an open lane, one must be open in both."""
+    grid = layout.grid
+    for time in (
+        (0.0, *controls.road_changes) if controls.closures or controls.timed_sections else ()
+    ):
+        road = Conditions(layout.model, grid, controls, time)
+        before, after = road.is_open[:, :-1], road.is_open[:, 1:]
+        for column in np.flatnonzero(before.any(0) & after.any(0) & ~(before & after).any(0)):
+            spans = ((c.key, grid.columns_in(c.x)) for c in road.acting.closures)
+            keys = [key for key, span in spans if column + 1 in (span.start, span.stop)]
+            raise InputError(
+                f"{' and '.join(dict.fromkeys(keys)) or 'section'}: no lane is open both before "
+                f"and after x = {grid.x_edges[column + 1]:.6g} m, so there is no way through; let "
+                f"one lane go on, or leave a stretch of {grid.dx:.4g} m or more to change lane in"
+            )
 
 
 def lane_cautions(layout: Layout, controls: Controls) -> Iterator[str]:
@@ -41,7 +63,7 @@ def lane_cautions(layout: Layout, controls: Controls) -> Iterator[str]:
         for barrier in barriers
         if all(lanes - barrier.lanes for lanes in layout.lanes_along(barrier.control.x))
     ]
-    if controls.lane_bans:
+    if len(partial) > 1 or controls.lane_bans:
         for key, name in dict(_dead_ends(layout, partial)).items():
             yield f"{key} takes the last lane that '{name}' may use, so it will wait there."
     for source in controls.sources:
@@ -97,8 +119,8 @@ def _kept_in_lane(layout: Layout, controls: Controls, barriers: list[_Barrier]) 
 
 def _barriers(layout: Layout, controls: Controls) -> list[_Barrier]:
     listed: list[tuple[str, Closure | LaneBan]] = [
-        *((f"closure.{n}", c) for n, c in enumerate(controls.closures) if not c.shoulder),
-        *((f"lane_ban.{n}", ban) for n, ban in enumerate(controls.lane_bans)),
+        *((c.key, c) for c in controls.closures if not c.shoulder),
+        *((ban.key, ban) for ban in controls.lane_bans),
     ]
     return [
         _Barrier(key, c, frozenset(c.lanes) or layout.all_lanes, layout.grid.columns_in(c.x))

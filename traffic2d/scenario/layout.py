@@ -12,13 +12,13 @@ from traffic2d.errors import InputError
 from traffic2d.model import controls
 from traffic2d.model.conditions import Conditions
 from traffic2d.model.road import Grid
+from traffic2d.model.sites import Rating
 from traffic2d.model.speed_laws import law_named
 from traffic2d.model.traffic import Model
 from traffic2d.scenario import entries
 from traffic2d.scenario.class_table import SpeedSpread, speeds_by_lane
 from traffic2d.scenario.model_table import car_speed, check_reachable
 from traffic2d.scenario.scenario import Scenario
-from traffic2d.scenario.site_capacity import site_capacity
 from traffic2d.units import HOUR
 
 Stretch = tuple[float, float]
@@ -73,23 +73,40 @@ class Layout:
         return section.capacity or float(self.model.curve(free).capacity) * self.lane_jam
 
     def closure(self, key: str, entry: entries.Closure) -> controls.Closure:
-        lanes, sections = entry.lanes or (), self.along(entry.x)
-        built = controls.Closure(
-            entry.x, lanes, entry.warning, shoulder=entry.shoulder, **window(entry)
+        """Its rating has no lane capacity yet: see `rated`."""
+        rating = entry.kind and Rating(
+            entry.kind,
+            0.0,
+            breaks_down=entry.breakdown,
+            cones=entry.barrier == "cones",
+            rural=entry.area == "rural",
+            clearance=entry.clearance,
+            night=entry.night,
         )
-        closed = frozenset() if entry.shoulder else frozenset(lanes) or self.all_lanes
-        if closed and not any(closed & self.lanes_of(section) for section in sections):
-            raise InputError(f"{key}.lanes: a [[section]] has removed them there; name others")
-        sites = [
-            (len(self.lanes_of(part)), len(self.lanes_of(part) - closed), self.lane_capacity(part))
-            for part in sections
+        built = controls.Closure(
+            entry.x,
+            entry.lanes or (),
+            entry.warning,
+            shoulder=entry.shoulder,
+            rating=rating,
+            speed=entry.speed,
+            key=key,
+            **window(entry),
+        )
+        sections = self.along(entry.x)
+        closed = frozenset() if entry.shoulder else frozenset(built.lanes) or self.all_lanes
+        timed = [
+            s
+            for s in self.timed_sections
+            if s.lanes and s.x[0] < entry.x[1] and entry.x[0] < s.x[1]
         ]
-        most = min(open_lanes * each for _, open_lanes, each in sites)
+        if closed and not any(closed & self.lanes_of(section) for section in sections + timed):
+            raise InputError(f"{key}.lanes: a [[section]] has removed them there; name others")
         if entry.capacity is None:
-            if entry.kind is None or most == 0:
-                return built
-            capacity = min(site_capacity(entry, *site) for site in sites)
-            return replace(built, capacity=capacity, in_cars=True)
+            return built
+        most = min(
+            len(self.lanes_of(part) - closed) * self.lane_capacity(part) for part in sections
+        )
         if most == 0:
             raise InputError(
                 f"{key}.capacity: every lane is closed, so nothing passes; name the closed lanes "
@@ -102,6 +119,13 @@ class Layout:
                 f"{entry.capacity * HOUR:,.0f}; lower it, or raise model.capacity"
             )
         return replace(built, capacity=entry.capacity)
+
+    def rated(self, closure: controls.Closure, posted: float) -> controls.Closure:
+        """With what its rating must know of the road, whose limit is `posted`."""
+        if closure.rating is None:
+            return closure
+        each = min(map(self.lane_capacity, self.along(closure.x)))
+        return replace(closure, rating=replace(closure.rating, lane_capacity=each, posted=posted))
 
     def _section(self, key: str, entry: entries.Section) -> controls.Section:
         lanes, count = tuple(sorted(set(entry.lanes or ()))), len(self.all_lanes)
@@ -160,7 +184,7 @@ def window(entry: entries.Window) -> dict[str, Any]:
 def windows(entry: entries.Window, run_end: float, daily: bool) -> list[dict[str, Any]]:
     """As `window`; if the entry holds `daily`, for each day of the run."""
     start, end = window(entry).values()
-    if not daily:
+    if not daily or end == math.inf:
         return [{"start": start, "end": end}]
     limits.FRAMES.check(run_end / DAY, "time.end", "Shorten the run")
     days = range(math.floor(-end / DAY) + 1, math.ceil((run_end - start) / DAY))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -9,6 +10,7 @@ from pydantic import Field, model_validator
 from traffic2d.errors import InputError
 from traffic2d.model.defaults import JAM_SPACING, WAVE_SPEED
 from traffic2d.model.road import Road
+from traffic2d.model.sites import Kind
 from traffic2d.model.speed_laws import law_named
 from traffic2d.model.traffic import Model, VehicleClass
 from traffic2d.scenario.class_table import ClassTable
@@ -35,6 +37,7 @@ from traffic2d.units import HOUR, KMH, split_per_lane
 
 class ModelTable(Settings):
     preset: Preset | None = None
+    closure_kind: Kind | None = None
     kind: Literal["2d", "multilane", "vehicles"] = "2d"
     speed_law: SpeedLaw = "greenshields"
     wave_speed: PositiveSpeed | None = WAVE_SPEED
@@ -88,10 +91,14 @@ class ModelTable(Settings):
             return road.lanes / JAM_SPACING
         return self.jam_density * (road.lanes / (self.jam_density_lanes or road.lanes))
 
-    def build(self, classes: dict[str, ClassTable], road: Road) -> Model:
-        """Raises InputError if the law cannot reach the capacity."""
+    def build(
+        self, classes: dict[str, ClassTable], road: Road, limit: float | None = None
+    ) -> Model:
+        """With nobody faster than `limit`. Raises InputError if the capacity is out of reach."""
         sideways = self.kind != "multilane"
         vehicles = tuple(table.build(name, road.lanes, sideways) for name, table in classes.items())
+        if limit:
+            vehicles = tuple(_within(vehicle, limit) for vehicle in vehicles)
         critical_speed = self.critical_speed if self.speed_law == "smulders" else 0.0
         wave, jam = self._wave_and_jam(road, car_speed(vehicles), critical_speed)
         rate = self.exchange_rate
@@ -128,6 +135,11 @@ class ModelTable(Settings):
                     f"a lane, not {self.capacity * HOUR:,.0f}; remove one of the three"
                 )
         return float(law.wave_for(self.capacity / lane_jam, free, critical_speed)), jam
+
+
+def _within(vehicle: VehicleClass, limit: float) -> VehicleClass:
+    by_lane = tuple(min(speed, limit) for speed in vehicle.lane_vx)
+    return replace(vehicle, vx=min(vehicle.vx, limit), lane_vx=by_lane)
 
 
 def car_speed(classes: Sequence[VehicleClass], speeds: Sequence[Sequence[float]] = ()) -> float:

@@ -24,17 +24,21 @@ def preset_tables(name: Preset) -> dict[str, Any]:
 
 
 def with_preset(tables: Mapping[str, Any], known: Mapping[str, Any]) -> dict[str, Any]:
-    """The raw `tables` over the `known` ones of the preset that they name, if any."""
+    """The raw `tables` over the `known` ones of the preset that they name, if any.
+
+    A closure with no capacity gets the model's `closure_kind`, or under a preset is a work zone.
+    """
     model = tables.get("model")
     name = model.get("preset") if isinstance(model, Mapping) else None
-    if name is None or name not in get_args(Preset):
-        return dict(tables)
-    tables = laid_over({k: v for k, v in preset_tables(name).items() if k in known}, tables)
-    if "grid" in known:
-        tables = _merged({"grid": {"dx": _cell_length(tables.get("road"))}}, tables)
-    if isinstance(tables.get("closure"), list | tuple):
+    kind, tables = model.get("closure_kind") if isinstance(model, Mapping) else None, dict(tables)
+    if name in get_args(Preset):
+        tables = laid_over({k: v for k, v in preset_tables(name).items() if k in known}, tables)
+        kind = kind or "work_zone"
+        if "grid" in known:
+            tables = _merged({"grid": {"dx": _cell_length(tables.get("road"))}}, tables)
+    if kind and isinstance(tables.get("closure"), list | tuple):
         tables["closure"] = [
-            {"kind": "work_zone", **entry}
+            {"kind": kind, **entry}
             if isinstance(entry, Mapping) and "capacity" not in entry
             else entry
             for entry in tables["closure"]

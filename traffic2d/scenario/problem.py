@@ -2,12 +2,14 @@
 
 import logging
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from traffic2d import limits
 from traffic2d.arrays import Floats, Ints
 from traffic2d.errors import InputError
+from traffic2d.model.bottlenecks import gates
 from traffic2d.model.conditions import Conditions
 from traffic2d.model.controls import Controls
 from traffic2d.model.road import Grid
@@ -17,6 +19,7 @@ from traffic2d.scenario.controls import build_controls, source_names
 from traffic2d.scenario.initial import initial_density
 from traffic2d.scenario.lane_use import check_lanes
 from traffic2d.scenario.layout import Layout
+from traffic2d.scenario.ordering import detector_faces
 from traffic2d.scenario.scenario import Scenario
 from traffic2d.scenario.vehicles import check_vehicles
 from traffic2d.solver.setup import lane_change_steps, longest_step
@@ -33,16 +36,19 @@ class Problem:
     saved_times: Floats
     time_step: float
     warnings: tuple[str, ...]
+    site_faces: tuple[int, ...] = ()
+    """The cell edges at which closures hold traffic back. A run without them counts there too."""
 
     @property
     def source_names(self) -> list[str]:
         """For each of `controls.sources`: "entrance", or its ramp's name, or else its key."""
         return source_names(self.scenario, self.controls)
 
-    @property
+    @cached_property
     def detector_faces(self) -> Ints:
         """The cell edge at which each detector counts. It has a cell before it."""
-        return np.array([max(self.grid.face_at(d.x), 1) for d in self.scenario.detector], int)
+        places = [detector.x for detector in self.scenario.detector]
+        return np.array(detector_faces(self.controls, places, self.grid), int)
 
     @property
     def ramps(self) -> dict[str, list[int]]:
@@ -78,9 +84,21 @@ def prepare(scenario: Scenario, source: str = "scenario") -> tuple[Problem, Floa
     warnings += cautions(layout, controls, step)
     for warning in warnings:
         log.warning("%s: %s", source, warning)
+    changes = controls.road_changes if controls.closures else ()
+    faces = {
+        gate.face for time in changes for gate in gates(Conditions(model, grid, controls, time))
+    }
+    faces |= {grid.inner_face_at(closure.x[0]) for closure in controls.closures}
     times = scenario.times_every(scenario.save_every)
     return Problem(
-        scenario, model, grid, controls, times, step, (*scenario.warnings, *warnings)
+        scenario,
+        model,
+        grid,
+        controls,
+        times,
+        step,
+        (*scenario.warnings, *warnings),
+        tuple(sorted(faces)),
     ), density
 
 

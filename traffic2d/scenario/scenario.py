@@ -36,6 +36,7 @@ class Scenario(Settings):
     scheme: tables.SchemeTable = tables.SchemeTable.model_construct()
     boundary: tables.BoundaryTable = tables.BoundaryTable.model_construct()
     measures: tables.MeasuresTable = tables.MeasuresTable.model_construct()
+    diversion: tables.DiversionTable | None = None
     section: tuple[entries.Section, ...] = ()
     initial: tuple[entries.Initial, ...] = ()
     inflow: tuple[entries.Inflow, ...] = ()
@@ -84,7 +85,7 @@ class Scenario(Settings):
     @property
     def is_study(self) -> bool:
         """Whether there is anything to measure queues and travel times for."""
-        return self.has_controls or bool(self.detector)
+        return self.has_controls or bool(self.detector or self.diversion)
 
     def input_files(self) -> list[Path]:
         """The files and folders that the scenario reads."""
@@ -93,7 +94,7 @@ class Scenario(Settings):
         return sorted({value for value in values if isinstance(value, Path)})
 
     def build_model(self) -> Model:
-        return self.model.build(self.classes, self.road.build())
+        return self.model.build(self.classes, self.road.build(), self.road.speed_limit)
 
     @property
     def cell_size(self) -> tuple[float, float]:

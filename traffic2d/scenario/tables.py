@@ -1,4 +1,4 @@
-"""The small tables of a scenario: road, grid, time, scheme, boundary and measures."""
+"""The small tables of a scenario: road, grid, time, scheme, boundary, measures and diversion."""
 
 from collections.abc import Mapping
 from typing import Annotated, Literal
@@ -13,9 +13,11 @@ from traffic2d.settings import (
     IfGiven,
     Length,
     PositiveLength,
+    PositiveSpeed,
     PositiveTime,
     Settings,
     Share,
+    Time,
 )
 from traffic2d.solver.setup import Edge, Scheme
 
@@ -46,6 +48,7 @@ class RoadTable(Settings):
     lanes: LaneCount = 1
     origin: tuple[Length, Length] = (0.0, 0.0)
     drive_on: IfGiven[Literal["right", "left"]] = "right"
+    speed_limit: PositiveSpeed | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -81,5 +84,13 @@ class BoundaryTable(Settings):
 class MeasuresTable(Settings):
     period: PositiveTime | None = None
     units: IfGiven[Literal["metric", "us"]] = "metric"
-    capacity_spread: IfGiven[Annotated[Share, Field(le=0.5)]] = 0.0
+    capacity_spread: Annotated[Share, Field(le=0.5)] | None = None
     currency: IfGiven[Annotated[str, Field(max_length=16)]] = ""
+
+
+class DiversionTable(Settings):
+    """docs/closures.md has the fit of the defaults."""
+
+    detour: Annotated[Time, Field(ge=0)] = 300.0
+    rate: Share = 0.035
+    most: Share = 0.3

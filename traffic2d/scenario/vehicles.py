@@ -29,6 +29,9 @@ def _not_taken(scenario: Scenario, road: Conditions) -> Iterator[tuple[str, str]
         yield "boundary.y", 'vehicles stay on the road, so set it to "wall"'
     if "mixing_length" in scenario.model.model_fields_set:
         yield "model.mixing_length", "a vehicle's own length sets the size of waves, so remove it"
+    for key, ramp in scenario.listed("off_ramp"):
+        if ramp.capacity is not None:
+            yield f"{key}.capacity", "its off-ramps never back up, so remove it"
     for vehicle in road.model.classes:
         if min(vehicle.lane_vx or (vehicle.vx,)) < 0:
             yield f"classes.{vehicle.name}.vx", "vehicles drive one way, so make it 0 or more"

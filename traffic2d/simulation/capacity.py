@@ -8,7 +8,7 @@ import numpy as np
 from traffic2d.arrays import Floats
 from traffic2d.model.bottlenecks import bottlenecks, drops
 from traffic2d.model.conditions import Conditions
-from traffic2d.model.controls import Closure, Controls, LaneBan, Section, SpeedLimit, Timed
+from traffic2d.model.controls import Closure, Controls, LaneBan, OffRamp, Section, SpeedLimit, Timed
 from traffic2d.model.pointwise import TINY
 from traffic2d.results.summaries.simulate import Bottleneck, Capacity, RoadCapacity, Window
 from traffic2d.scenario.problem import Problem
@@ -23,24 +23,28 @@ def mix_of(problem: Problem, initial: Floats) -> Floats:
     return next(counts / counts.sum() for counts in choices if counts.sum() > 0)
 
 
+def mixed_flow(road: Conditions, mix: Floats, r: Floats) -> Floats:
+    """(lanes, nx): the steady flow at occupancy `r`, in which classes have the shares `mix`."""
+    pce = np.array([c.pce for c in road.model.classes])
+    occupied = ((mix * pce)[:, None] / np.maximum(road.curve.speed(r), TINY)).sum(axis=1)
+    return road.lane_jam * road.is_open * r[:, 0] / occupied
+
+
 def mixed_capacity(road: Conditions, mix: Floats) -> Floats:
-    """(nx,): the highest steady flow in the open lanes, in which classes have the shares `mix`."""
+    """(nx,): the highest `mixed_flow` of the open lanes together."""
     curve, pce = road.curve, np.array([c.pce for c in road.model.classes])
     critical = np.broadcast_to(curve.critical, road.velocity.shape)
-    by_lane = np.zeros(road.is_open.shape)
     # The flow peaks at one class's critical occupancy, since each has its kink there.
-    for k in np.flatnonzero(mix):
-        r = critical[:, k : k + 1]
-        occupied = ((mix * pce)[:, None] / np.maximum(curve.speed(r), TINY)).sum(axis=1)
-        by_lane = np.maximum(by_lane, r[:, 0] / occupied)
+    peaks = [mixed_flow(road, mix, critical[:, k : k + 1]) for k in np.flatnonzero(mix)]
     # A class that is banned from some lanes must fit into the others.
     alone = (curve.capacity * ~road.closed).sum(axis=0)[mix > 0] / (mix * pce)[mix > 0, None]
-    return road.lane_jam * np.minimum((by_lane * road.is_open).sum(axis=0), alone.min(axis=0))
+    return np.minimum(np.max(peaks, axis=0).sum(axis=0), road.lane_jam * alone.min(axis=0))
 
 
 class Capacities:
     def __init__(self, problem: Problem, mix: Floats) -> None:
         self.problem, self.mix = problem, mix
+        self.pce = float(mix @ [c.pce for c in problem.model.classes])
         self._built = Conditions(problem.model, problem.grid, problem.controls)
         self._as_built = mixed_capacity(self._built, mix)
 
@@ -58,13 +62,25 @@ class Capacities:
     def of_closure(self, closure: Closure) -> Capacity:
         road = self._during(closure)
         column, lanes = self._tightest(road, closure.x)
-        capacity = min(lanes, self.own(closure))
-        return _both(capacity, drops(road)[column])
+        own = np.full((2, road.grid.nx), np.inf)
+        for other in {closure, *road.acting.closures}:
+            part = own[:, road.grid.columns_in(other.x)]
+            np.minimum(part, self._site(road, other), out=part)
+        before, queued = own[:, road.grid.columns_in(closure.x)].min(axis=1).tolist()
+        return {
+            "capacity": min(lanes, before),
+            "queued_capacity": min(lanes * (1 - float(drops(road)[column])), queued),
+        }
 
     def own(self, closure: Closure) -> float:
-        """The capacity that the closure's site is given; infinite if there is none."""
-        pce = float(self.mix @ [c.pce for c in self.problem.model.classes])
-        return closure.capacity / (pce if closure.in_cars else 1)
+        """What the closure's site passes until a queue forms; infinite if it sets no limit."""
+        return float(self._site(self._during(closure), closure)[0].min())
+
+    def source_of(self, closure: Closure) -> str:
+        """What sets the closure's capacity: "lanes", "given", or its kind."""
+        if self._site(self._during(closure), closure)[1].min() > self.open_lanes(closure):
+            return "lanes"
+        return closure.rating.kind if closure.rating and closure.capacity == np.inf else "given"
 
     def open_lanes(self, closure: Closure) -> float:
         return self._tightest(self._during(closure), closure.x)[1]
@@ -73,13 +89,17 @@ class Capacities:
         """All but the closures. One that comes and goes has a `start` and an `end`."""
         grid, controls = self.problem.grid, self.problem.controls
         for kind, face in dict.fromkeys((b.kind, b.face) for b in bottlenecks(self._built)):
+            if kind == "off_ramp":
+                continue
             capacity = self._as_built[min(face, grid.nx - 1)]
             yield {"kind": kind, "x": float(grid.x_edges[face]), **self._with_drop(capacity)}
+        for ramp in controls.off_ramps:
+            yield from self._behind(ramp)
         plain = Controls(sections=self._built.acting.sections)
         for section in controls.timed_sections:
             alone = Controls(sections=(*plain.sections, section))
             yield from self._if_tighter("timed_section", section, alone)
-        for limit in controls.speed_limits:
+        for limit in (limit for limit in controls.speed_limits if not limit.posted):
             yield from self._if_tighter("speed_limit", limit, replace(plain, speed_limits=(limit,)))
         for ban in controls.lane_bans:
             yield from self._if_tighter("lane_ban", ban, replace(plain, lane_bans=(ban,)))
@@ -87,6 +107,18 @@ class Capacities:
         if cap := min(caps, key=lambda cap: cap.capacity, default=None):
             end = grid.road.x_range[1]
             yield {"kind": "exit", "x": end, **self.window(cap), **_both(cap.capacity, 0)}
+
+    def _behind(self, ramp: OffRamp) -> Iterator[Bottleneck]:
+        """A full off-ramp lets the road pass its capacity over its share."""
+        for cap in filter(self._acts, ramp.caps):
+            times = np.clip([cap.start, *(time for time, _ in ramp.later)], cap.start, cap.end)
+            share = float((ramp.shares_at(times) @ self.mix).max())
+            if cap.capacity < share * self._as_built[ramp.face(self.problem.grid) - 1]:
+                most = _both(cap.capacity / share, 0)
+                yield {"kind": "off_ramp", "x": ramp.x, **self.window(cap), **most}
+
+    def _site(self, road: Conditions, closure: Closure) -> Floats:
+        return road.site_capacity(closure) / (self.pce if closure.capacity == np.inf else 1)
 
     def _if_tighter(
         self, kind: str, item: SpeedLimit | LaneBan | Section, alone: Controls

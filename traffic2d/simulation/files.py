@@ -92,17 +92,14 @@ def _write_measures(folder: Files, problem: Problem, measures: Measures) -> None
         detector_flow=detected.flow,
         detector_density=detected.density,
         **_maps(problem, measures),
+        **_meters(problem, measures),
     )
     on_road, waiting = series["on_road"].sum(axis=1), series["waiting"].sum(axis=1)
-    columns = measures.times, series["queue_length"], on_road, waiting, series["queue_reach"]
-    folder.write_csv(
-        "queue.csv",
-        *_clocked(
-            scenario,
-            ["time_s", "queue_length_m", "on_road", "waiting_to_enter", "queue_reach_m"],
-            np.column_stack(columns).tolist(),
-        ),
-    )
+    columns = [measures.times, series["queue_length"], on_road, waiting, series["queue_reach"]]
+    header = ["time_s", "queue_length_m", "on_road", "waiting_to_enter", "queue_reach_m"]
+    if scenario.diversion:
+        header, columns = [*header, "diverted"], [*columns, series["diverted"].sum(axis=(1, 2))]
+    folder.write_csv("queue.csv", *_clocked(scenario, header, np.column_stack(columns).tolist()))
     header = ["start_s", "end_s", "class", "arrived", "finished", "travel_time_s", "wait_s"]
     rows = (
         [*periods[n : n + 2], names[k], *(column[n, k] for column in trips)]
@@ -140,6 +137,19 @@ def _maps(problem: Problem, measures: Measures) -> dict[str, Any]:
         "speed_x": problem.grid.x_edges[measures.map_faces],
         "speed": ratio(flow[:, moving].sum(axis=1), density[:, moving].sum(axis=1), 100 * _EMPTY),
         "density": density.astype(np.float32),
+    }
+
+
+def _meters(problem: Problem, measures: Measures) -> dict[str, Floats]:
+    """(times, on-ramps). A rate is NaN while a ramp has none, and a density if it measures none."""
+    if "meters" not in measures.series:
+        return {}
+    first = [way.sources[0] for way in measures.ramps.values()]
+    rate, density, _ = measures.series["meters"][:, :, first].swapaxes(0, 1)
+    has_feedback = [problem.controls.sources[n].alinea is not None for n in first]
+    return {
+        "meter_rate": np.where(rate < np.inf, rate, np.nan),
+        "meter_density": np.where(has_feedback, density, np.nan),
     }
 
 

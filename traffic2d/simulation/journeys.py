@@ -36,13 +36,13 @@ def time_spent(problem: Problem, solver: Engine) -> TimeSpent:
 
     # Whoever leaves a cell is credited with its length, but one who joined there from a ramp drove
     # only a part of it: at most what the time spent there allows.
-    for ramp in {source.x for source in problem.controls.sources if source.x}:
-        cells = np.s_[:, grid.columns_in(ramp)]
+    for ramp in {source.x: source for source in problem.controls.sources if source.x}.values():
+        cells = np.s_[:, ramp.columns(grid)]
         driven = np.minimum(held[cells] / np.maximum(at_free_speed[cells], TINY), 1)
         metres[cells] *= driven
         at_free_speed[cells] *= driven
 
-    seconds = held.sum(axis=1) + totals["waited"].sum(axis=0)
+    seconds = held.sum(axis=1) + totals["waited"].sum(axis=0) + totals["stored_seconds"].sum(axis=0)
     moves = velocity.any(axis=(1, 2))  # a parked truck loses no time
     # In free flow the difference is the scheme's error at the edges of platoons, of either sign.
     delay = moves * np.maximum(seconds - at_free_speed.sum(axis=1), 0)

@@ -49,8 +49,8 @@ class Measures:
 
         self.detector_faces = problem.detector_faces
         # Between ramps the vehicles of a class keep their order, which gives their travel time.
-        self._on_faces = [grid.columns_in(s.x).start if s.x else 0 for s in controls.sources]
-        self._off_faces = [grid.inner_face_at(ramp.x) for ramp in controls.off_ramps]
+        self._on_faces = [source.columns(grid).start for source in controls.sources]
+        self._off_faces = [ramp.face(grid) for ramp in controls.off_ramps]
         self.cuts = np.unique([0, grid.nx, *self._on_faces, *self._off_faces])
         fastest = Conditions(problem.model, grid, controls).velocity.max(axis=0)
         least_times = grid.dx / np.where(fastest > 0, fastest, np.inf)
@@ -69,6 +69,16 @@ class Measures:
             "map_metres": Gauge("metres", map_times, *map_cells, by_lane=False),
             "map_seconds": Gauge("held", map_times, *map_cells, by_lane=False),
         }
+        if problem.site_faces:
+            self.gauges["sites"] = Gauge("passed", times, problem.site_faces, by_lane=False)
+        if any(source.meter or source.alinea for source in controls.sources):
+            self.gauges["meters"] = Gauge("meters", times)
+        if any(ramp.caps for ramp in controls.off_ramps):
+            self.gauges["stored"] = Gauge("stored", times)
+        if scenario.diversion:  # the first place is the entrance's queue
+            places = np.r_[-1, self.cuts[:-1]], np.r_[1, np.diff(self.cuts)]
+            self.gauges["diverted"] = Gauge("diverted", times, *places)
+            self.gauges["diverted_behind"] = Gauge("diverted_behind", times, *places)
         by_column = density.sum(axis=1).T * grid.cell_area
         self.series = {"stretch_initial": np.add.reduceat(by_column, self.cuts[:-1])}
 
@@ -88,11 +98,17 @@ class Measures:
         for stretches, counts in ((joins, joined), (leaves, -logs["turned_off"])):
             for n, stretch in enumerate(stretches):
                 stretch_in[:, stretch] += counts[:, n]
+        for k, stretch in np.argwhere(logs["diverted"][-1, :, 1:]) if "diverted" in logs else ():
+            gone = (logs[key][:, k, 1 + stretch] for key in ("diverted", "diverted_behind"))
+            stretch_in[:, stretch, k] = _who_stay(stretch_in[:, stretch, k], *gone)
 
         def way_in(sources: list[int], across_edge: Floats | float = 0.0) -> WayIn:
             admitted = joined[:, sources].sum(axis=1) + across_edge
             stretch = int(joins[sources[0]]) if sources else 0
-            return WayIn(sources, stretch, admitted + waiting[:, sources].sum(axis=1), admitted)
+            arrived = admitted + waiting[:, sources].sum(axis=1)
+            if "diverted" in logs:  # whoever leaves this queue is taken never to have come
+                arrived = np.minimum.accumulate(arrived[::-1])[::-1]
+            return WayIn(sources, stretch, arrived, admitted)
 
         self.entrance = way_in(np.flatnonzero(entrance).tolist(), through[:, 0])
         self.ramps = {name: way_in(sources) for name, sources in self._ramp_sources.items()}
@@ -106,6 +122,7 @@ class Measures:
             "stretch_out": through[:, 1:],
             **{key: logs[key] for key in ("detector_count", "detector_seconds")},
             **{key: logs[key] for key in ("map_metres", "map_seconds")},
+            **{key: logs[key] for key in ("meters", "stored", "diverted") if key in logs},
         }
 
     def window(self, first: int, last: int, logs: Mapping[str, Floats]) -> Self:
@@ -120,3 +137,14 @@ class Measures:
     @property
     def ways_in(self) -> list[WayIn]:
         return [self.entrance, *self.ramps.values()]
+
+
+def _who_stay(came: Floats, diverted: Floats, behind: Floats) -> Floats:
+    """Of those who `came` into a stretch. Who diverted had so many `behind`, which tells when."""
+    batch = np.diff(diverted)
+    rows = np.flatnonzero(batch > 0)
+    if not len(rows):
+        return came - diverted
+    numbers = np.maximum.accumulate(came[rows] - np.diff(behind)[rows] / batch[rows])
+    numbers = np.r_[numbers[0] - batch[rows[0]], numbers]
+    return came - np.interp(came, numbers, np.r_[diverted[0], diverted[rows + 1]])

@@ -2,6 +2,7 @@
 
 import copy
 import json
+import logging
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
@@ -22,15 +23,20 @@ from traffic2d.results.result import Result
 from traffic2d.results.summaries.simulate import SimulateSummary
 from traffic2d.scenario.problem import Problem, prepare
 from traffic2d.scenario.scenario import Scenario
+from traffic2d.simulation.alinea import feedback_meters
 from traffic2d.simulation.checkpoint import Frames, FramesInMemory, input_digests, part_of, prefixed
 from traffic2d.simulation.controllers import Change, Controller, Replay
 from traffic2d.simulation.detectors import Detectors, Mark, Reading
+from traffic2d.simulation.diversion import Diversion
 from traffic2d.simulation.files import file_names, write_files
 from traffic2d.simulation.measures import Measures
 from traffic2d.simulation.stepping import make_solver, rounded, stops_of
 from traffic2d.simulation.summary import summary_of
 from traffic2d.simulation.variants import Comparison, Variant
+from traffic2d.solver.gauge import SET
 from traffic2d.units import to_si
+
+log = logging.getLogger(__name__)
 
 
 class Simulation:
@@ -43,6 +49,7 @@ class Simulation:
     _window: tuple[Mark, Mark]
     """The two moments between which detectors are read at present."""
     _readings: list[Reading] | None
+    changes: list[Change]
 
     def __init__(
         self,
@@ -224,6 +231,8 @@ class Simulation:
         for _ in self.finishing(progress):
             pass
         summary = self.summary()
+        for warning in summary["warnings"][len(self.problem.warnings) :]:
+            log.warning("%s", warning)
         write_files(files, self.problem, self.solver, self.measures, self.frames, self.changes)
         return {
             **summary,
@@ -307,11 +316,12 @@ class Simulation:
         # A large road's first density is kept only if another run has to start from it.
         is_needed = problem.controls.closures or problem.scenario.model.kind == "vehicles"
         self._first = density if is_needed else None
-        self.controllers, self.changes = self._given, list[Change]()
-        self._meters, self._detectors = (
-            self.solver.ledger["meters"],
-            Detectors(problem, self.solver),
-        )
+        self.controllers = [*self._given, *feedback_meters(problem, self.solver)]
+        if self.measures and (diversion := problem.scenario.diversion):
+            self.controllers.append(Diversion(diversion, problem, self.measures.cuts))
+        self.changes = []
+        self._meters = self.solver.ledger["meters"][SET]
+        self._detectors = Detectors(problem, self.solver)
         now = self._detectors.mark()
         self._window, self._marks = (now, now), [now] * len(self.controllers)
         self._readings = None

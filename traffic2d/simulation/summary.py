@@ -2,25 +2,33 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import asdict, replace
 from typing import cast
 
 import numpy as np
 
 from traffic2d.arrays import Floats
+from traffic2d.model.controls import Source
 from traffic2d.model.pointwise import TINY
-from traffic2d.results.display import display_summary
+from traffic2d.results.display import display_summary, duration
 from traffic2d.results.summaries.common import ByClass, road_summary
 from traffic2d.results.summaries.simulate import (
+    LONG_WAIT,
+    NOBODY_LEAVES,
     Costs,
+    Doubt,
+    MeterSummary,
     ModelSummary,
+    OffRampSummary,
     OnRampSummary,
     SimulateSummary,
     Study,
 )
 from traffic2d.scenario.problem import Problem
+from traffic2d.simulation.alinea import Tuned, tuned
 from traffic2d.simulation.capacity import Capacities, mix_of
+from traffic2d.simulation.chances import TENTH, chance_of, spread_of
 from traffic2d.simulation.journeys import (
-    TimeSpent,
     journeys,
     longest_delay,
     longest_wait_to_enter,
@@ -28,7 +36,11 @@ from traffic2d.simulation.journeys import (
 )
 from traffic2d.simulation.measures import Measures
 from traffic2d.solver.engine import Engine
+from traffic2d.solver.gauge import RATE, RELEASED
 from traffic2d.units import HOUR
+
+_ONE_SPELL = 300.0
+"""Seconds within which a meter that gives way again is in the same spell."""
 
 
 def summary_of(problem: Problem, solver: Engine, measures: Measures | None) -> SimulateSummary:
@@ -49,31 +61,54 @@ def summary_of(problem: Problem, solver: Engine, measures: Measures | None) -> S
         "delay_seconds": float(spent.delay.sum()),
         "vehicle_seconds_by_class": _by_class(problem, spent.seconds),
         "delay_seconds_by_class": _by_class(problem, spent.delay),
-        **_cost(problem, spent),
+        **_cost(problem, spent.delay + detour_seconds(problem, solver)),
         "model": _model(problem),
         "warnings": list(problem.warnings),
     }
     if measures is None:
         return summary
     initial = np.array([count["initial"] for count in summary["vehicles"].values()])
+    wait = longest_delay(measures, spent.free_times)
+    if scenario.diversion:
+        summary["diverted"] = _by_class(problem, solver.totals["diverted"])
+        summary["detour_seconds"] = float(detour_seconds(problem, solver).sum())
+        summary["diversion"] = scenario.diversion.model_dump()
+    elif wait > LONG_WAIT:
+        summary["warnings"].append(f"A driver waits {duration(wait)}, and {NOBODY_LEAVES}.")
+    if scenario.road.speed_limit:
+        summary["speed_limit"] = scenario.road.speed_limit
     return {
         **summary,
         **_queues(problem, measures),
-        "max_wait": longest_delay(measures, spent.free_times),
+        "max_wait": wait,
         **_journeys(problem, solver, measures),
         **_layout(problem, Capacities(problem, mix_of(problem, initial))),
         "on_ramps": dict(_on_ramps(problem, solver, measures)),
+        "off_ramps": list(_off_ramps(problem, solver, measures)),
     }
+
+
+def detour_seconds(problem: Problem, solver: Engine) -> Floats:
+    """By class: the extra time of the other route, for all who took it."""
+    diversion = problem.scenario.diversion
+    return solver.ledger.diverted() * (diversion.detour if diversion else 0.0)
+
+
+def doubt_of(problem: Problem) -> Doubt:
+    doubt: Doubt = {"capacity_spread": spread_of(problem)}
+    if doubt["capacity_spread"] and problem.scenario.measures.capacity_spread is None:
+        doubt["range_holds"] = round(1 - 2 * chance_of(TENTH), 6)
+    return doubt
 
 
 def _by_class(problem: Problem, values: Floats) -> ByClass:
     return dict(zip(problem.model.names, values.tolist(), strict=True))
 
 
-def _cost(problem: Problem, spent: TimeSpent) -> Costs:
+def _cost(problem: Problem, lost: Floats) -> Costs:
     classes = problem.scenario.classes.items()
     values = {name: c.value_of_time for name, c in classes if c.value_of_time is not None}
-    delay = dict(zip(problem.model.names, spent.delay.tolist(), strict=True))
+    delay = dict(zip(problem.model.names, lost.tolist(), strict=True))
     cost = {name: value * delay[name] / HOUR for name, value in values.items()}
     keys: Costs = {
         "delay_cost": sum(cost.values()),
@@ -127,12 +162,12 @@ def _journeys(problem: Problem, solver: Engine, measures: Measures) -> Study:
 
 
 def _layout(problem: Problem, capacities: Capacities) -> Study:
-    scenario, controls = problem.scenario, problem.controls
+    controls = problem.controls
     every_lane = range(1, problem.grid.road.lanes + 1)
     return {
         "mix": _by_class(problem, capacities.mix),
         "road_capacity": capacities.of_road(),
-        "capacity_spread": scenario.measures.capacity_spread,
+        **doubt_of(problem),
         "bottlenecks": list(capacities.bottlenecks()),
         "closures": [
             {
@@ -140,11 +175,9 @@ def _layout(problem: Problem, capacities: Capacities) -> Study:
                 "lanes": [] if closure.shoulder else list(closure.lanes or every_lane),
                 **capacities.window(closure),
                 **capacities.of_closure(closure),
-                "capacity_from": "lanes"
-                if capacities.own(closure) > capacities.open_lanes(closure)
-                else ("given" if entry.capacity else str(entry.kind)),
+                "capacity_from": capacities.source_of(closure),
             }
-            for closure, entry in zip(controls.closures, scenario.closure, strict=False)
+            for closure in controls.closures
         ],
         "sections": [
             {"x": list(section.x), "lanes": list(section.lanes or every_lane)}
@@ -155,19 +188,16 @@ def _layout(problem: Problem, capacities: Capacities) -> Study:
             {"x": list(section.x), "lanes": list(section.lanes), **capacities.window(section)}
             for section in controls.timed_sections
         ],
-        "off_ramps": [
-            {"name": ramp.name or key, "x": ramp.x} for key, ramp in scenario.listed("off_ramp")
-        ],
     }
 
 
 def _on_ramps(
     problem: Problem, solver: Engine, measures: Measures
 ) -> Iterator[tuple[str, OnRampSummary]]:
-    waited = solver.totals["waited"]
+    waited, feedback = solver.totals["waited"], tuned(problem)
     for name, way in measures.ramps.items():
         sources = [problem.controls.sources[n] for n in way.sources]
-        arrived, meter = float(way.arrived[-1].sum()), sum(s.capacity for s in sources)
+        arrived, meter = float(way.arrived[-1].sum()), sum(map(_steady_limit, sources))
         ramp: OnRampSummary = {
             "x": list(sources[0].x or ()),
             "arrived": arrived,
@@ -176,4 +206,44 @@ def _on_ramps(
             "mean_wait": float(waited[way.sources].sum()) / max(arrived, TINY),
             "max_wait": longest_wait_to_enter(measures.times, way),
         }
+        if sources[0].meter or sources[0].alinea:
+            ramp["meter"] = _meter(sources[0], way.sources[0], feedback, measures)
         yield name, {**ramp, "capacity": meter} if meter < math.inf else ramp
+
+
+def _steady_limit(source: Source) -> float:
+    caps = (
+        cap.capacity for cap in source.caps + source.meter if cap.start == 0 and cap.end == math.inf
+    )
+    return min(caps, default=source.capacity)
+
+
+def _meter(source: Source, n: int, feedback: dict[int, Tuned], measures: Measures) -> MeterSummary:
+    released, times = measures.series["meters"][:, RELEASED - RATE, n], measures.times
+    rows = np.flatnonzero(np.diff(released) > 0)
+    spells = np.split(rows, np.flatnonzero(np.diff(times[rows]) > _ONE_SPELL) + 1)
+    meter: MeterSummary = {
+        "kind": "fixed" if _steady_limit(replace(source, caps=())) < math.inf else "timetable",
+        "released_seconds": float(np.diff(times)[rows].sum()),
+        "released": [
+            [times[own[0]].item(), times[own[-1] + 1].item()] for own in spells if len(own)
+        ],
+    }
+    if source.storage < math.inf:
+        meter["storage"] = source.storage
+    return (
+        cast(MeterSummary, {**meter, "kind": "alinea", **asdict(feedback[n].meter)})
+        if n in feedback
+        else meter
+    )
+
+
+def _off_ramps(problem: Problem, solver: Engine, measures: Measures) -> Iterator[OffRampSummary]:
+    totals = solver.totals
+    for n, ramp in enumerate(problem.controls.off_ramps):
+        left = float(totals["turned_off"][n].sum())
+        own: OffRampSummary = {"name": ramp.name, "x": ramp.x, "turned_off": left}
+        if ramp.caps:
+            own["max_waiting"] = float(measures.series["stored"][:, n].sum(axis=1).max())
+            own["full_seconds"] = float(totals["full_seconds"][n])
+        yield own

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 import numpy as np
 
 from traffic2d.arrays import Floats
+from traffic2d.model.bottlenecks import SHORTEST_QUEUE
 from traffic2d.progress import Progress
 from traffic2d.results.summaries.simulate import Compared, SimulateSummary
 from traffic2d.scenario.problem import Problem
 from traffic2d.simulation.capacity import Capacities, mix_of
+from traffic2d.simulation.chances import TENTH, chance_of, factor_at, queue_level, spread_of
 from traffic2d.simulation.checkpoint import part_of, prefixed
 
 if TYPE_CHECKING:
@@ -22,6 +24,7 @@ _RANGES = {
     "delay_seconds": "delay_range_seconds",
     "added_delay_seconds": "added_delay_range_seconds",
     "added_delay_cost": "added_delay_cost_range",
+    "detour_seconds": "detour_range_seconds",
     "max_queue_reach": "max_queue_reach_range",
     "max_wait": "max_wait_range",
     "queue_reaches_entrance": "queue_reaches_entrance_range",
@@ -30,9 +33,9 @@ _RANGES = {
 
 
 class Variant(NamedTuple):
-    """Factors on the capacity of the closures' sites, and on that of every lane of the road."""
+    """The `chances` level of the closures' sites, and a factor on the capacity of every lane."""
 
-    sites: float | None = 1.0  # None: there are no closures
+    level: float | None = 0.0  # None: there are no closures
     lanes: float = 1.0
 
     @property
@@ -41,10 +44,11 @@ class Variant(NamedTuple):
 
     def problem(self, problem: Problem) -> Problem:
         model, controls = problem.model, problem.controls
+        spread = problem.scenario.measures.capacity_spread
         closures = tuple(
-            replace(closure, capacity=closure.capacity * self.sites)
+            replace(closure, factor=factor_at(self.level, closure, spread))
             for closure in controls.closures
-            if self.sites
+            if self.level is not None
         )
         # Under every law, capacity is in proportion to jam density if no speed changes.
         sections = tuple(
@@ -65,29 +69,32 @@ class Variant(NamedTuple):
 NOMINAL = Variant()
 
 
-def spread_variants(problem: Problem, density: Floats) -> list[Variant]:
-    """The closures' capacities raised and lowered by `capacity_spread`.
-
-    Where a closure passes all that its open lanes can, their capacity is the one in doubt.
-    """
-    scenario = problem.scenario
-    spread = scenario.measures.capacity_spread
-    closures = [c for c in problem.controls.closures if c.start < min(c.end, scenario.time.end)]
-    if not (spread and closures):
-        return []
+def variant_at(level: float, problem: Problem, density: Floats) -> Variant:
+    """A `capacity_spread` that the user gives is one of the open lanes' capacity too, where a
+    closure passes all that they can. The default is fitted with the lanes as they are."""
+    spread, end = problem.scenario.measures.capacity_spread, problem.scenario.time.end
+    if not (spread and level):
+        return Variant(level)
+    closures = [c for c in problem.controls.closures if c.start < min(c.end, end)]
     capacities = Capacities(problem, mix_of(problem, density.sum(axis=(1, 2))))
-    limits = [(capacities.own(c), capacities.open_lanes(c)) for c in closures]
-    return [
-        Variant(factor, factor if any(own * factor > lanes for own, lanes in limits) else 1.0)
-        for factor in (1 + spread, 1 - spread)
-    ]
+    factor = factor_at(level, closures[0], spread)
+    by_lanes = any(capacities.own(c) * factor > capacities.open_lanes(c) for c in closures)
+    return Variant(level, factor if by_lanes else 1.0)
+
+
+def spread_variants(problem: Problem, density: Floats) -> list[Variant]:
+    """The closures' capacities at their 90th and their 10th percentile, if they are in doubt."""
+    end = problem.scenario.time.end
+    if spread_of(problem) and any(c.start < min(c.end, end) for c in problem.controls.closures):
+        return [variant_at(level, problem, density) for level in (-TENTH, TENTH)]
+    return []
 
 
 class Comparison:
     """The `variants` of a problem that starts from `density`, run one after another."""
 
     def __init__(self, problem: Problem, density: Floats | None) -> None:
-        self._closes = bool(problem.controls.closures)
+        self._problem, self._closes = problem, bool(problem.controls.closures)
         self._cases = [NOMINAL, *(() if density is None else spread_variants(problem, density))]
         reopened = dict.fromkeys(case.reopened for case in self._cases if self._closes)
         self.variants = [*reopened, *self._cases[1:]]
@@ -100,7 +107,12 @@ class Comparison:
             run = self._run = self._run or start(variant)
             end = run.problem.scenario.time.end
             yield from run.steps(end, lambda done: progress(len(self._outcomes) + done))
-            self._outcomes.append(_outcome(run.own_summary()))
+            outcome = dict(_outcome(run.own_summary()))
+            if run.measures and variant == NOMINAL.reopened and len(self._cases) > 1:
+                came = run.measures.times, run.solver.logs["sites"]
+                closures = self._problem.controls.closures
+                outcome["queue_level"] = queue_level(self._problem, closures, *came)
+            self._outcomes.append(outcome)
             self._run = None
 
     def snapshot(self) -> dict[str, Any]:
@@ -138,7 +150,17 @@ class Comparison:
                 if key in rows[0]
             },
         }
+        if len(self._cases) > 1:
+            compared["queue_chance"] = self._queue_chance(of)
         return cast(Compared, compared)
+
+    def _queue_chance(self, of: Mapping[Variant, Outcome]) -> float:
+        """By a point queue, within what the runs show if the road has no queue of its own."""
+        level = of[NOMINAL.reopened]["queue_level"]
+        for case in self._cases if of[NOMINAL.reopened]["max_queue_reach"] == 0 else ():
+            queues = of[case]["max_queue_reach"] >= SHORTEST_QUEUE
+            level = (max if queues else min)(level, case.level or 0.0)
+        return round(chance_of(level), 3)
 
 
 def _outcome(summary: Mapping[str, Any]) -> Outcome:

@@ -31,8 +31,8 @@ class Counts(TypedDict):
 class Engine(ABC):
     """A road that is stepped through time. `Solver` says what each member means.
 
-    Two things steer it between steps, at no cost in setting up. `ledger["meters"]` has the most
-    vehicles a second that each source lets in, and `speed_limits` hold beside the `controls`' own.
+    Two things steer it between steps, at no cost in setting up. `ledger["meters"]` has the
+    rates of the sources' meters, and `speed_limits` hold beside the `controls`' own.
     """
 
     model: Model
@@ -77,6 +77,17 @@ class Engine(ABC):
     def reset(
         self, density: Floats, *, model: Model | None = None, controls: Controls | None = None
     ) -> None: ...
+
+    @abstractmethod
+    def take_off_road(self, wanted: Floats, first: int) -> Floats:
+        """Remove up to `wanted` vehicles of each class, from the column `first` on.
+
+        Returns (classes, nx): how many were taken from each column.
+        """
+
+    @abstractmethod
+    def take_from_queue(self, wanted: Floats, source: int) -> Floats:
+        """Remove up to `wanted` of each class from a source's queue, and return how many."""
 
     @abstractmethod
     def _step_to(self, end: float, reached: Progress) -> None:

@@ -1,4 +1,4 @@
-"""Faces at which the whole cross-section has a capacity: a closure's site, and the road's exit."""
+"""Faces at which the whole cross-section has a capacity: a site, an off-ramp, and the exit."""
 
 from traffic2d.arrays import Floats, Ints
 from traffic2d.model.pointwise import TINY
@@ -16,7 +16,7 @@ class Gates:
     """The exit, if the road drains freely, comes first."""
 
     faces: Ints  # [gate]: the column after it
-    capacity: Floats  # [gate]: a second
+    capacity: Floats  # [gate, 2]: a second, until the road before it breaks down, and after that
     weight: Floats  # [gate, class]: how much of the capacity a veh/m² in one cell takes
     passing: Floats  # [gate, class, row]: the most density that crosses in this sweep
 
@@ -40,7 +40,7 @@ def occupancy(density: Floats, size: Floats, row: int, i: int) -> float:
 
 
 @helper
-def open_gates(cells: Cells, along: Axis, gates: Gates, dt: float) -> None:
+def open_gates(cells: Cells, along: Axis, gates: Gates, broken: Floats, dt: float) -> None:
     """Share each gate's capacity among the rows and classes, by what they would send without it."""
     density, size, lanes, closed = cells.density, cells.size, cells.lane, cells.closed
     nx, ny = cells.nx, cells.ny
@@ -61,7 +61,9 @@ def open_gates(cells: Cells, along: Axis, gates: Gates, dt: float) -> None:
                 passing[gate, k, row] = flux
                 total += weight[gate, k] * flux
         # Within the road a gate only caps the scheme's own flux, which second order may raise.
-        scale = smaller(dt * capacity[gate] / total, 2.0 if i < X0 + nx else 1.0)
+        scale = smaller(
+            dt * capacity[gate, int(broken[i - 1])] / total, 2.0 if i < X0 + nx else 1.0
+        )
         for k in range(len(size)):
             for row in range(Y0, Y0 + ny):
                 passing[gate, k, row] *= scale

@@ -5,8 +5,24 @@ from typing import Any, Literal
 
 from traffic2d.arrays import Floats
 
+SET, FEEDBACK, RATE, DENSITY, RELEASED = range(5)
+"""What is kept of a source's meter: the rate that Python sets, and that of its own feedback; the
+rate that holds; the density that it last measured; and the seconds in which it gave way."""
+
 Quantity = Literal[
-    "passed", "held", "metres", "on_road", "waiting", "joined", "waited", "turned_off", "queue"
+    "passed",
+    "held",
+    "metres",
+    "on_road",
+    "waiting",
+    "joined",
+    "waited",
+    "turned_off",
+    "queue",
+    "stored",
+    "meters",
+    "diverted",
+    "diverted_behind",
 ]
 
 
@@ -21,7 +37,9 @@ class Gauge:
     | metres | the same | vehicle-metres there, by those who have left the column |
     | on_road | (classes,) | vehicles |
     | waiting, joined, waited | (sources, classes) | in the queue; let in; vehicle-seconds queued |
-    | turned_off | (off-ramps, classes) | vehicles |
+    | turned_off, stored | (off-ramps, classes) | vehicles that took the ramp; that wait on it |
+    | meters | (3, sources) | the rate; the density measured; seconds of giving way to a queue |
+    | diverted | (classes, places) | vehicles that left the columns `places` for a detour |
     | queue | (3,) | metres: of road that is queued; that the furthest tail is from its bottleneck;
     from the road's start to the first tail, or to its end if there is none |
 

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from traffic2d.arrays import Floats, Ints
+from traffic2d.arrays import Bools, Floats, Ints
 from traffic2d.solver.compiler.jit import inlined
 from traffic2d.solver.compiler.structs import struct
+from traffic2d.solver.gauge import RATE
 from traffic2d.solver.layout import X0, columns
 
 QUEUE, JOINED, WAITED = range(3)
-TURNED_OFF, SEEN = range(2)
+TURNED_OFF, SEEN, STORED, STORED_SECONDS, FULL_SECONDS = range(5)
 LENGTH, REACH, TAIL, SURVEYED = range(4)
 
 
@@ -47,7 +48,7 @@ class Ledger:
         ramps: int,
         open_sides: bool = False,
     ) -> None:
-        width = columns(nx).size
+        self._nx, width = nx, columns(nx).size
         self._shapes = {
             "passed": (classes, bands, width),
             "held": (classes, bands, width),
@@ -55,15 +56,17 @@ class Ledger:
             "crossed_x": (2, classes, ny, 2),
             "crossed_y": (2, classes, nx * open_sides, 2),
             "sources": (3, sources, classes, 2),
-            "off_ramps": (2, ramps, classes, 2),
+            "off_ramps": (5, ramps, classes, 2),
             "survey": (4,),
             "on_road": (classes,),
-            "meters": (sources,),
+            "meters": (5, sources),
+            "diverted": (classes, 1, width),
+            "diverted_behind": (classes, 1, width),
         }
         sizes = [math.prod(shape) for shape in self._shapes.values()]
         self._starts = dict(zip(self._shapes, accumulate(sizes, initial=0), strict=False))
         self.sums = columns(nx, math.ceil(sum(sizes) / width)).reshape(-1)
-        self["meters"][:] = np.inf
+        self["meters"][: RATE + 1] = np.inf
 
     def __getitem__(self, name: str) -> Floats:
         start, shape = self._starts[name], self._shapes[name]
@@ -83,12 +86,38 @@ class Ledger:
 
     def entered(self, area: float) -> Floats:
         """(classes,): through any edge or ramp, on cells of this `area`."""
-        joined = self["sources"][JOINED].sum(axis=(0, 2))
+        joined = self["sources"][JOINED].sum(axis=(0, 2)) + self.diverted(before_entering=True)
         return joined + area * np.maximum(self._inwards(), 0).sum(axis=1)
 
     def left(self, area: float) -> Floats:
         turned_off = self["off_ramps"][TURNED_OFF].sum(axis=(0, 2))
-        return turned_off - area * np.minimum(self._inwards(), 0).sum(axis=1)
+        return turned_off + self.diverted() - area * np.minimum(self._inwards(), 0).sum(axis=1)
+
+    def by_column(self) -> Floats:
+        """(2, classes, nx + 1): the vehicles through each face, and their seconds after it."""
+        faces = slice(X0, X0 + self._nx + 1)
+        return np.array([self[key][:, :, faces].sum(axis=1) for key in ("passed", "held")])
+
+    def at(self, entrances: list[int]) -> tuple[Floats, Floats]:
+        """(classes,) twice: all who have come to these sources, and those who wait there."""
+        waiting, joined = self["sources"][[QUEUE, JOINED]][:, entrances].sum(axis=(1, 3))
+        return waiting + joined + self.diverted(before_entering=True), waiting
+
+    def queued(self) -> Bools:
+        """(nx,): where a queue stood when the gauges were last read."""
+        return self["origin"][X0 : X0 + self._nx] > 0
+
+    def note_diverted(self, vehicles: Floats, behind: Floats) -> None:
+        """Count `vehicles` (classes, 1 + nx) that left the entrance's queue and each column.
+
+        Each had `behind` of its class after it in its stretch, which tells when it came.
+        """
+        self["diverted"][:, 0, X0 - 1 : X0 + self._nx] += vehicles
+        self["diverted_behind"][:, 0, X0 - 1 : X0 + self._nx] += vehicles * behind
+
+    def diverted(self, before_entering: bool = False) -> Floats:
+        """(classes,). Those who leave the entrance's queue are in the column before the road."""
+        return self["diverted"][:, 0, : X0 if before_entering else None].sum(axis=1)
 
     def _inwards(self) -> Floats:
         """(classes, cells along the edges): the density that came in there, less any that left."""

@@ -31,6 +31,7 @@ class Queues:
     mean: Floats  # [class, column]: the mean density over the open rows
     busy: Floats  # [class, column]: the mean occupancy over the critical one, up to 1
     queued: Floats  # [column]: 1 or 0
+    broken: Floats  # [column]: 1 where the road has broken down
     origin: Floats  # [column]: `head` where the queue that stands there began, or 0
     survey: Floats  # LENGTH, REACH and TAIL in columns, and when they were SURVEYED
     on_road: Floats  # [class]
@@ -67,6 +68,7 @@ def find_queues(cells: Cells, queues: Queues, capacity_factor: Floats) -> None:
             backward = backward + backwardness(size[k] * load(mean, (k, i)), r, critical)
         store(queued, (i,), is_queue(backward))
         store(capacity_factor, (i,), 1.0)
+        store(queues.broken, (i,), 0.0)
         found = found + is_queue(backward)
     if not (queues.shortest and anywhere(found)):
         return
@@ -75,7 +77,8 @@ def find_queues(cells: Cells, queues: Queues, capacity_factor: Floats) -> None:
     for i in range(X0, X0 + nx):
         length = (length + 1.0) * queued[i]
         broken_to = larger(broken_to, queues.zone_end[i] * (length >= queues.shortest))
-        capacity_factor[i] = 1.0 - queues.drop[i] * (i <= broken_to)
+        queues.broken[i] = i <= broken_to
+        capacity_factor[i] = 1.0 - queues.drop[i] * queues.broken[i]
     capacity_factor[X0 - 1] = capacity_factor[X0 + nx - 1] if queues.drop[X0 - 1] > 0 else 1.0
 
 

@@ -10,9 +10,9 @@ from traffic2d.errors import InputError
 from traffic2d.model.road import Grid
 from traffic2d.solver.compiler.jit import helper
 from traffic2d.solver.compiler.structs import struct
-from traffic2d.solver.gauge import Gauge
+from traffic2d.solver.gauge import RATE, Gauge
 from traffic2d.solver.layout import X0
-from traffic2d.solver.ledger import JOINED, QUEUE, SURVEYED, TURNED_OFF, WAITED, Ledger
+from traffic2d.solver.ledger import JOINED, QUEUE, STORED, SURVEYED, TURNED_OFF, WAITED, Ledger
 
 
 @struct
@@ -83,22 +83,23 @@ def _terms(
         return np.arange(np.prod(shape, dtype=int)).reshape(shape)
 
     weight: Any = 1.0
-    if gauge.quantity in ("passed", "held", "metres"):
+    diverted = gauge.quantity.startswith("diverted")
+    if diverted or gauge.quantity in ("passed", "held", "metres"):
         widths = np.broadcast_to(gauge.widths, len(gauge.places))
         place = np.repeat(np.arange(len(widths)), widths)
         shift = np.asarray(gauge.places, dtype=int) - (np.cumsum(widths) - widths)
         column = X0 + shift[place] + np.arange(len(place))
         last = grid.nx - (gauge.quantity != "passed")
-        if len(column) and not X0 <= column.min() <= column.max() <= X0 + last:
+        if len(column) and not X0 - diverted <= column.min() <= column.max() <= X0 + last:
             raise InputError(
                 f"a gauge of {gauge.quantity} is off the road; keep it from 0 to {last}"
             )
-        part = ledger.places("held" if gauge.quantity == "held" else "passed")
+        part = ledger.places("passed" if gauge.quantity == "metres" else gauge.quantity)
         take = part[:, :, column]
         if gauge.quantity == "metres":
             sign = heading[band_lanes].T[:, :, None]
             take, weight = take + (sign > 0), sign * grid.dx
-        if gauge.by_lane:
+        if gauge.by_lane and not diverted:
             slots = numbered(len(part), grid.road.lanes, len(widths))
             into = slots[:, band_lanes][:, :, place]
         else:
@@ -112,6 +113,8 @@ def _terms(
             "joined": sources[JOINED],
             "waited": sources[WAITED],
             "turned_off": ledger.places("off_ramps")[TURNED_OFF, ..., 0],
+            "stored": ledger.places("off_ramps")[STORED, ..., 0],
+            "meters": ledger.places("meters")[RATE:],
             "queue": ledger.places("survey")[:SURVEYED],
         }[gauge.quantity]
         slots = into = numbered(*take.shape)

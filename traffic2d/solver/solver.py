@@ -19,7 +19,15 @@ from traffic2d.solver.compiler.threads import work_together
 from traffic2d.solver.engine import Engine
 from traffic2d.solver.gauge import Gauge
 from traffic2d.solver.layout import HALO, NEGLIGIBLE, X0, columns, own_cells
-from traffic2d.solver.ledger import JOINED, QUEUE, TURNED_OFF, WAITED, Ledger
+from traffic2d.solver.ledger import (
+    FULL_SECONDS,
+    JOINED,
+    QUEUE,
+    STORED_SECONDS,
+    TURNED_OFF,
+    WAITED,
+    Ledger,
+)
 from traffic2d.solver.readings import Watch
 from traffic2d.solver.schedule import Part, Schedule
 from traffic2d.solver.second_order import start_second_order
@@ -35,6 +43,8 @@ from traffic2d.solver.system import Builder
 from traffic2d.solver.timetable import Timetable
 
 _NO_LIMIT = 1e30
+_MOST_TAKEN = 0.5
+"""The share of a cell's vehicles that can be taken off the road at once."""
 _MOST_SYSTEMS = 32
 """The sets of `speed_limits` whose arrays are kept, so that going back to one costs nothing."""
 
@@ -178,6 +188,9 @@ class Solver(Engine):
             "joined": ledger["sources"][JOINED].sum(axis=-1),
             "waited": ledger["sources"][WAITED].sum(axis=-1),
             "turned_off": ledger["off_ramps"][TURNED_OFF].sum(axis=-1),
+            "stored_seconds": ledger["off_ramps"][STORED_SECONDS, ..., 0].copy(),
+            "full_seconds": ledger["off_ramps"][FULL_SECONDS, :, 0, 0].copy(),
+            "diverted": ledger.diverted(),
         }
         for key, count in (("passed", grid.nx + 1), ("held", grid.nx)) if self._tally else ():
             totals[key] = np.zeros((len(self._initial), grid.road.lanes, count))
@@ -197,9 +210,24 @@ class Solver(Engine):
     @property
     def speed_limit(self) -> Floats | float:
         """The lowest limit that held in each cell during the last step."""
-        if not self._road.acting.speed_limits:
+        if self._road.limit.min() == np.inf:
             return _NO_LIMIT
         return np.minimum(self._road.limit.min(axis=1)[self.grid.row_lanes], _NO_LIMIT)
+
+    def take_off_road(self, wanted: Floats, first: int) -> Floats:
+        cells = self.live_density[:, :, first:]
+        present = cells.sum(axis=1) * self.grid.cell_area
+        taken = np.zeros((len(wanted), self.grid.nx))
+        reached = np.minimum(np.cumsum(_MOST_TAKEN * present, axis=1), wanted[:, None])
+        taken[:, first:] = np.diff(reached, prepend=0)
+        cells *= 1 - np.minimum(taken[:, first:] / np.maximum(present, NEGLIGIBLE), 1)[:, None]
+        return taken
+
+    def take_from_queue(self, wanted: Floats, source: int) -> Floats:
+        queue = self.ledger["sources"][QUEUE, source, :, 0]
+        taken = np.clip(queue, 0, wanted)
+        queue -= taken
+        return taken
 
     def drop_queues(self) -> None:
         """Forget the vehicles that wait to enter."""

@@ -15,7 +15,7 @@ from traffic2d.solver.readings import Readings, take_readings
 from traffic2d.solver.schedule import ACROSS, ALONG, CHANGES_LANES, Legs
 from traffic2d.solver.second_order import SecondOrder, carry_across, note_speeds
 from traffic2d.solver.sweeps import STRIP, sweep_x, sweep_y
-from traffic2d.solver.terminals import OffRamps, Sources, admit, turn_off
+from traffic2d.solver.terminals import OffRamps, Sources, admit, hold_back, turn_off
 
 
 @struct
@@ -96,8 +96,9 @@ def take_pass(
         if system.minds_queues:
             find_queues(cells, queues, along.capacity_factor)
         if len(system.exit_capacity):
-            system.gates.capacity[0] = system.exit_capacity[period]
-        open_gates(cells, along, system.gates, dt_x)
+            system.gates.capacity[0, 0] = system.gates.capacity[0, 1] = system.exit_capacity[period]
+        hold_back(system.off_ramps, system.gates, system.tallies.area, period, dt_x)
+        open_gates(cells, along, system.gates, queues.broken, dt_x)
     barrier(team)
 
     # The conservation law.
@@ -115,8 +116,8 @@ def take_pass(
 
     # Ramps and the entrance.
     if share.leads:
-        turn_off(cells, system.tallies, system.off_ramps, period)
-        for source in range(len(system.sources.capacity)):
+        turn_off(cells, system.tallies, system.off_ramps, period, dt_x)
+        for source in range(len(system.sources.priority)):
             admit(cells, along, system.sources, queues.busy, source, period, dt_x)
 
     # Lane changing.

@@ -7,7 +7,7 @@ import numpy as np
 
 from traffic2d.arrays import Floats, Ints
 from traffic2d.model import drivers
-from traffic2d.model.bottlenecks import SHORTEST_QUEUE, bottlenecks, drops, site_face, sites
+from traffic2d.model.bottlenecks import SHORTEST_QUEUE, bottlenecks, drops, gates
 from traffic2d.model.conditions import Conditions
 from traffic2d.model.controls import Controls
 from traffic2d.model.speed_laws import Curve, law_named
@@ -19,7 +19,7 @@ from traffic2d.solver.ledger import Ledger, Tallies
 from traffic2d.solver.queues import Queues
 from traffic2d.solver.setup import SCHEMES, Boundary, Motion, Scheme, motions
 from traffic2d.solver.steps import System
-from traffic2d.solver.terminals import ENTRANCE, OffRamps, Sources
+from traffic2d.solver.terminals import ENTRANCE, Meters, OffRamps, Sources
 from traffic2d.solver.timetable import Timetable
 
 _EDGES = {"open": at.OPEN, "wall": at.WALL, "periodic": at.PERIODIC}
@@ -37,14 +37,17 @@ class Builder:
         self.drains = (
             bool(self.controls.sources or self.controls.exit_caps) and boundary.x == "open"
         )
+        self.gates = gates(road)
+        self.breaks_down = bool(road.model.capacity_drop) or any(
+            g.discharge < g.capacity for g in self.gates
+        )
         self.appeal = drivers.appeal(road, self.periodic)
         chooses = any(vehicle.lane_shares for vehicle in road.model.classes)
         self.shares = drivers.usual_shares(road) if chooses else None
 
     def system(self, density: Floats, band: Ints, timetable: Timetable) -> System:
-        grid, ledger, ramps = self.grid, self.ledger, self.controls.off_ramps
+        grid, ledger = self.grid, self.ledger
         along, across = self._axes()
-        faces = np.array([X0 + grid.inner_face_at(ramp.x) for ramp in ramps], dtype=np.int64)
         return System(
             self._cells(density),
             along,
@@ -54,9 +57,9 @@ class Builder:
             self._gates(),
             timetable.exit_capacity if self.drains else np.empty(0),
             self._sources(timetable),
-            OffRamps(faces, timetable.shares, ledger["off_ramps"]),
+            self._off_ramps(timetable),
             Tallies(ledger["passed"], ledger["held"], band, float(grid.cell_area)),
-            bool(self.model.capacity_drop > 0 or self.shares is not None),
+            self.breaks_down or self.shares is not None,
         )
 
     def _with_sides(self, by_lane: Floats, axis: int = 0) -> Floats:
@@ -135,7 +138,7 @@ class Builder:
         law = self.road.curve.parameters
         beyond = law[..., :1] if self.periodic else law[..., -1:]
         jumps = np.count_nonzero(np.diff(law, append=beyond), axis=(0, 2)) > 0
-        jumps[:, [site_face(self.grid, closure) - 1 for closure in sites(self.road)]] = True
+        jumps[:, [face - 1 for face in (*(g.face for g in self.gates), *self._full_ramps())]] = True
         smooth = np.where(jumps | np.roll(jumps, 1, axis=1), 0.0, 1.0)
         # So it is in a closure of one cell under a rounded peak of flow, and in one of two cells
         # if the classes' peaks differ.
@@ -202,7 +205,7 @@ class Builder:
             weight=padded(weight),
             critical=padded(critical),
             drop=padded(drops(road), self.periodic or None),
-            shortest=math.ceil(SHORTEST_QUEUE / grid.dx - 1e-9) if self.model.capacity_drop else 0,
+            shortest=math.ceil(SHORTEST_QUEUE / grid.dx - 1e-9) if self.breaks_down else 0,
             zone_end=padded(X0 + zone_end),
             head=padded(X0 + head),
             reach_rate=float(road.wave.max() or road.curve.free.max()) / grid.dx,
@@ -210,28 +213,43 @@ class Builder:
             mean=columns(grid.nx, self.classes),
             busy=columns(grid.nx, self.classes),
             queued=columns(grid.nx),
+            broken=columns(grid.nx),
             origin=ledger["origin"],
             survey=ledger["survey"],
             on_road=ledger["on_road"],
         )
 
+    def _full_ramps(self) -> list[int]:
+        """The faces of the off-ramps that can fill."""
+        return [ramp.face(self.grid) for ramp in self.controls.off_ramps if ramp.caps]
+
     def _gates(self) -> Gates:
         grid, pce = self.grid, [vehicle.pce for vehicle in self.model.classes]
-        gates = [(grid.nx, np.inf, False)] * self.drains
-        gates += [
-            (site_face(grid, c), c.capacity, c.in_cars) for c in sites(self.road) if grid.nx > 1
-        ]
-        faces, capacity, in_cars = np.array(gates, dtype=float).reshape(-1, 3).T
+        rows = [(grid.nx, np.inf, np.inf, False)] * self.drains + [gate[:4] for gate in self.gates]
+        rows += [(face, np.inf, np.inf, False) for face in self._full_ramps()]
+        table = np.array(rows, dtype=float).reshape(-1, 4)
         return Gates(
-            faces=X0 + faces.astype(np.int64),
-            capacity=capacity.copy(),
-            weight=grid.cell_area * np.where(in_cars[:, None], pce, 1.0),
-            passing=np.zeros((len(gates), self.classes, grid.ny + 2 * HALO)),
+            faces=X0 + table[:, 0].astype(np.int64),
+            capacity=table[:, 1:3].copy(),
+            weight=grid.cell_area * np.where(table[:, 3:], pce, 1.0),
+            passing=np.zeros((len(rows), self.classes, grid.ny + 2 * HALO)),
+        )
+
+    def _off_ramps(self, timetable: Timetable) -> OffRamps:
+        ramps = self.controls.off_ramps
+        fills = np.array([bool(ramp.caps) for ramp in ramps], dtype=np.int64)
+        return OffRamps(
+            faces=np.array([X0 + ramp.face(self.grid) for ramp in ramps], dtype=np.int64),
+            shares=timetable.shares,
+            capacity=timetable.ramp_capacity,
+            storage=np.array([ramp.storage for ramp in ramps], dtype=float),
+            gate=np.where(fills, self.drains + len(self.gates) + np.cumsum(fills) - 1, -1),
+            counters=self.ledger["off_ramps"],
         )
 
     def _sources(self, timetable: Timetable) -> Sources:
         grid, sources = self.grid, self.controls.sources
-        spans = [grid.columns_in(source.x) if source.x else slice(0, 1) for source in sources]
+        spans = [source.columns(grid) for source in sources]
         ends = np.array([(span.start, span.stop) for span in spans], dtype=np.int64).reshape(-1, 2)
         feeds = np.array([grid.rows_in(s.lanes) for s in sources], dtype=float).reshape(-1, grid.ny)
         preferred = np.zeros((2, self.classes, grid.ny))
@@ -243,8 +261,8 @@ class Builder:
             area=float(grid.cell_area),
             columns=X0 + ends,
             rows=self._by_row(np.array([feeds, np.maximum(feeds, self.model.lane_changing > 0)])),
-            capacity=np.array([source.capacity for source in sources], dtype=float),
-            meter=self.ledger["meters"],
+            capacity=timetable.capacity,
+            meters=meters_of(timetable, self.ledger),
             priority=np.array([s.priority if s.x else ENTRANCE for s in sources], dtype=float),
             demand=timetable.demand,
             order=np.argsort(-self.model.footprints, kind="stable"),
@@ -252,3 +270,8 @@ class Builder:
             counters=self.ledger["sources"],
             offer=np.zeros((grid.ny + 2 * HALO, int(np.diff(ends).max(initial=1)))),
         )
+
+
+def meters_of(timetable: Timetable, ledger: Ledger) -> Meters:
+    storage = np.array([source.storage for source in timetable.controls.sources], dtype=float)
+    return Meters(timetable.meter, storage, ledger["meters"])

@@ -1,17 +1,39 @@
 """Where vehicles join and leave a road study: the entrance and on-ramps, and off-ramps."""
 
+import math
+
 from traffic2d.arrays import Floats, Ints
 from traffic2d.model.pointwise import TINY
 from traffic2d.solver.compiler.formulas import larger, smaller
-from traffic2d.solver.compiler.jit import helper
+from traffic2d.solver.compiler.jit import helper, inlined
 from traffic2d.solver.compiler.structs import struct
-from traffic2d.solver.gates import demand, occupancy, supply
+from traffic2d.solver.gates import Gates, demand, occupancy, supply
+from traffic2d.solver.gauge import FEEDBACK, RATE, RELEASED, SET
 from traffic2d.solver.layout import FULL, NEGLIGIBLE, X0, Y0, Axis, Cells
-from traffic2d.solver.ledger import JOINED, QUEUE, SEEN, TURNED_OFF, WAITED, Tallies, count
+from traffic2d.solver.ledger import (
+    FULL_SECONDS,
+    JOINED,
+    QUEUE,
+    SEEN,
+    STORED,
+    STORED_SECONDS,
+    TURNED_OFF,
+    WAITED,
+    Tallies,
+    count,
+)
 
 ENTRANCE = -1.0
 """In place of a priority."""
 FEEDS, SHARES_WITH = range(2)
+_NEARLY_FULL = 0.99
+
+
+@struct
+class Meters:
+    rate: Floats  # [period, source]: by the timetable, in vehicles a second
+    storage: Floats  # [source]: the queue at which a meter gives way
+    state: Floats  # [SET, FEEDBACK, RATE, DENSITY or RELEASED, source]
 
 
 @struct
@@ -21,8 +43,8 @@ class Sources:
     area: float  # of a cell
     columns: Ints  # [source, 2]: the first, and one past the last
     rows: Floats  # [FEEDS or SHARES_WITH, source, row]: 1 or 0
-    capacity: Floats  # [source]: a second
-    meter: Floats  # [source]: a second
+    capacity: Floats  # [period, source]: a second
+    meters: Meters
     priority: Floats  # [source]
     demand: Floats  # [period, source, class]: a second
     order: Ints  # the classes, the largest first: it has the fewest lanes to choose from
@@ -35,11 +57,49 @@ class Sources:
 class OffRamps:
     faces: Ints  # [ramp]: each takes its vehicles from this column, just past its face
     shares: Floats  # [period, ramp, class]
-    counters: Floats  # [TURNED_OFF or SEEN, ramp, class, 2]
+    capacity: Floats  # [period, ramp]: what each passes on in a second
+    storage: Floats  # [ramp]
+    gate: Ints  # [ramp]: the one that holds the road back when it is full; −1 if it never is
+    counters: Floats  # [TURNED_OFF, SEEN, STORED, STORED_SECONDS or FULL_SECONDS, ramp, class, 2]
+
+
+@inlined
+def meter_rate(meters: Meters, s: int, period: int) -> float:
+    """What Python has set, or else what the ramp's own meter allows."""
+    state = meters.state
+    own = smaller(meters.rate[period, s], state[FEEDBACK, s])
+    state[RATE, s] = state[SET, s] if state[SET, s] < math.inf else own
+    return state[RATE, s]
 
 
 @helper
-def turn_off(cells: Cells, tallies: Tallies, ramps: OffRamps, period: int) -> None:
+def hold_back(ramps: OffRamps, gates: Gates, area: float, period: int, dt: float) -> None:
+    """First in, first out: the whole road passes only as fast as a ramp takes in its share."""
+    for ramp in range(len(ramps.faces)):
+        gate, room = ramps.gate[ramp], ramps.storage[ramp]
+        if gate >= 0:
+            for k in range(gates.weight.shape[1]):
+                gates.weight[gate, k] = area * ramps.shares[period, ramp, k]
+                room -= ramps.counters[STORED, ramp, k, 0]
+            most = ramps.capacity[period, ramp] + larger(room, 0.0) / dt
+            gates.capacity[gate, 0] = gates.capacity[gate, 1] = most
+
+
+@helper
+def drain(ramps: OffRamps, ramp: int, period: int, dt: float) -> None:
+    """Let those on an off-ramp go on, as far as its capacity allows."""
+    counters, stored, most = ramps.counters, 0.0, dt * ramps.capacity[period, ramp]
+    for k in range(counters.shape[2]):
+        stored += counters[STORED, ramp, k, 0]
+    if stored >= _NEARLY_FULL * (ramps.storage[ramp] + most):
+        counters[FULL_SECONDS, ramp, 0, 0] += dt
+    for k in range(counters.shape[2]):
+        counters[STORED, ramp, k, 0] *= 1.0 - most / stored if stored > most else 0.0
+        counters[STORED_SECONDS, ramp, k, 0] += dt * counters[STORED, ramp, k, 0]
+
+
+@helper
+def turn_off(cells: Cells, tallies: Tallies, ramps: OffRamps, period: int, dt: float) -> None:
     """Each off-ramp takes its share of what has just passed it."""
     density, counters = cells.density, ramps.counters
     for ramp in range(len(ramps.faces)):
@@ -54,8 +114,11 @@ def turn_off(cells: Cells, tallies: Tallies, ramps: OffRamps, period: int) -> No
             leaving, counters[SEEN, ramp, k, 0] = smaller(leaving, present), passed
             if leaving > 0:
                 count(counters, TURNED_OFF, ramp, k, leaving)
+                counters[STORED, ramp, k, 0] += leaving * (ramps.gate[ramp] >= 0)
                 for row in range(Y0, Y0 + cells.ny):
                     density[k, row, i] *= 1.0 - leaving / present
+        if ramps.gate[ramp] >= 0:
+            drain(ramps, ramp, period, dt)
 
 
 @helper
@@ -106,6 +169,7 @@ def admit(
         counters[QUEUE, s, k, 0] += dt * sources.demand[period, s, k]
         waiting += size[k] * counters[QUEUE, s, k, 0] / area
         vehicles += counters[QUEUE, s, k, 0]
+    metered = dt * meter_rate(sources.meters, s, period)
     if vehicles < NEGLIGIBLE:
         return
 
@@ -132,7 +196,11 @@ def admit(
     if is_ramp:
         offered = smaller(offered, ratio * merge_allowance(cells, along, sources, s))
 
-    most = dt * smaller(sources.capacity[s], sources.meter[s])
+    overflowing = vehicles - sources.meters.storage[s]
+    if overflowing > metered:
+        metered = overflowing
+        sources.meters.state[RELEASED, s] += dt
+    most = smaller(dt * sources.capacity[period, s], metered)
     served = smaller(smaller(offered / waiting, most / vehicles), 1.0)
     for n in range(len(size)):
         k = sources.order[n]

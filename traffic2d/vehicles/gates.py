@@ -4,14 +4,17 @@ Each lane there earns credit and pays for every part that passes. In debt, it sh
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from traffic2d.arrays import Floats, Ints
-from traffic2d.model.bottlenecks import site_face
+from traffic2d.model.bottlenecks import Gate
+from traffic2d.model.bottlenecks import gates as gates_of
 from traffic2d.model.conditions import Conditions
 from traffic2d.solver.compiler.jit import helper
 from traffic2d.solver.compiler.structs import struct
+from traffic2d.solver.layout import X0
 from traffic2d.vehicles.fleet import FAR
 
 _MOST_CREDIT = 1.0
@@ -31,14 +34,17 @@ class Gates:
 
 
 class GateSchedule:
-    """The gates of a whole run. The exit's, if it has one, is the last."""
+    """Each face that has a gate at some time of the run. The exit's, if it has one, is the last."""
 
     def __init__(self, road: Conditions, per_vehicle: int) -> None:
         grid, controls, pce = road.grid, road.controls, [c.pce for c in road.model.classes]
-        self._sites = [c for c in controls.closures if c.capacity < math.inf and grid.nx > 1]
-        self._per_vehicle, exits = per_vehicle, int(bool(controls.exit_caps))
-        faces = np.array([site_face(grid, c) for c in self._sites] + [grid.nx] * exits, np.int64)
-        in_cars = np.array([c.in_cars for c in self._sites] + [False] * exits, bool)
+        ever = (
+            g for time in (0.0, *controls.road_changes) for g in gates_of(replace(road, time=time))
+        )
+        self._places = sorted({(gate.face, gate.in_cars) for gate in ever})
+        self._per_vehicle, self._at_present = per_vehicle, list[Gate]()
+        places = self._places + [(grid.nx, False)] * bool(controls.exit_caps)
+        faces, in_cars = np.array(places, np.int64).reshape(-1, 2).T.copy()
         self.gates = Gates(
             face=faces,
             x=faces * grid.dx - 1e-6,
@@ -48,10 +54,18 @@ class GateSchedule:
             earning=np.zeros(len(faces)),
         )
 
-    def set_for(self, time: float, exit_capacity: float) -> None:
-        capacities = [c.capacity if c.acts_at(time) else math.inf for c in self._sites]
-        in_parts = self._per_vehicle * np.array([*capacities, exit_capacity])
-        self.gates.capacity[:] = np.minimum(in_parts[: len(self.gates.face)], FAR)
+    def turn_to(self, road: Conditions) -> None:
+        self._at_present = gates_of(road)
+
+    def set_capacities(self, broken: Floats, exit_capacity: float) -> None:
+        """`broken` is 1 in the columns where the road has broken down."""
+        capacities = np.append(np.full(len(self._places), math.inf), exit_capacity)
+        for gate in self._at_present:
+            n = self._places.index((gate.face, gate.in_cars))
+            own = gate.discharge if broken[X0 + gate.face - 1] else gate.capacity
+            capacities[n] = min(capacities[n], own)
+        in_parts = self._per_vehicle * capacities[: len(self.gates.face)]
+        self.gates.capacity[:] = np.minimum(in_parts, FAR)
 
 
 @helper

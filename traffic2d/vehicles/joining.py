@@ -4,10 +4,14 @@ As in the density model, a lane takes in its supply. Here that accrues as *room*
 until there is enough for the next part.
 """
 
+import math
+
 from traffic2d.arrays import Floats
 from traffic2d.model.pointwise import TINY
 from traffic2d.solver.compiler.jit import helper
+from traffic2d.solver.gauge import RELEASED
 from traffic2d.solver.layout import X0
+from traffic2d.solver.terminals import meter_rate
 from traffic2d.vehicles.fleet import (
     AHEAD,
     BEHIND,
@@ -42,15 +46,13 @@ def admit(
         is_ramp, is_edge = ends.stretch[s, 0] != AT_START, s >= ends.first_edge
         if is_ramp:
             _accrue_at_ramp(fleet, road, ends, s, dt)
-        rate = ends.capacity[s]
-        if not is_edge:
-            rate = min(rate, fleet.per_vehicle * ends.meter[s])
-        ends.allowance[s] = min(ends.allowance[s], 1.0) + dt * rate
         for k in range(len(fleet.length)):
             due = counters[DUE, s, k] + dt * ends.demand[period, s, k]
             counters[DUE, s, k] = due - int(due)
             counters[WAITING, s, k] += int(due)
             waiting += counters[WAITING, s, k]
+        rate = FAR if is_edge else _rate(ends, s, period, waiting / fleet.per_vehicle, dt)
+        ends.allowance[s] = min(ends.allowance[s], 1.0) + dt * fleet.per_vehicle * rate
         for m in range(lanes if waiting > 0 else 0):
             lane, x = (m + turn) % lanes, FAR
             k = _next_class(fleet, road, ends, s, lane)
@@ -69,6 +71,16 @@ def admit(
                 passed[k, lane, X0] += is_edge / fleet.per_vehicle
         for k in range(len(fleet.length)):
             counters[WAITED, s, k] += dt * counters[WAITING, s, k]
+
+
+@helper
+def _rate(ends: Terminals, s: int, period: int, waiting: float, dt: float) -> float:
+    """The vehicles a second that may join. A meter gives way once its ramp is full."""
+    rate = meter_rate(ends.meters, s, period)
+    if waiting >= ends.meters.storage[s] and rate < math.inf:
+        ends.meters.state[RELEASED, s] += dt
+        rate = FAR if waiting > ends.meters.storage[s] else rate
+    return min(rate, ends.capacity[period, s], FAR)
 
 
 @helper

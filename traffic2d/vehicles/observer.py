@@ -25,6 +25,8 @@ from traffic2d.vehicles.spreading import spread
 
 _PLATOON = 1.5
 """The most, in times its critical density, that a class may reach behind a slower one."""
+_JOSTLE = 1.2
+"""Vehicles that cut in make a full road this much denser for a moment, and that is no queue."""
 _DROP_REACH = 300.0
 """Metres beyond a queue in which its capacity drop holds: it takes some spacings to have effect."""
 
@@ -39,6 +41,7 @@ class Observer:
         self.ledger = Ledger(classes, grid.ny, grid.nx, grid.ny, *ways)
         self.watch = Watch(gauges, self.ledger, grid, grid.row_lanes, np.ones((grid.ny, classes)))
         self.capacity_factor = columns(grid.nx) + 1
+        self.broken = columns(grid.nx)
         self._density = columns(grid.nx, classes, grid.ny + 2 * HALO)
 
     def turn_to(self, road: Conditions, timetable: Timetable) -> Curves:
@@ -49,7 +52,7 @@ class Observer:
         self._system, self._drops = builder.system(self._density, band, timetable), drops(road)
         # Cars that follow a truck are as dense as trucks at capacity, but they are no queue.
         critical = self._system.queues.critical
-        critical[...] = np.minimum(critical.max(axis=0), _PLATOON * critical)
+        critical[...] = _JOSTLE * np.minimum(critical.max(axis=0), _PLATOON * critical)
         return self._system.along.curves
 
     def density(self, fleet: Fleet, road: Roadway, grid: Grid) -> Floats:
@@ -63,6 +66,7 @@ class Observer:
         first, end = (int(self.watch.times.searchsorted(time, side)) for side in ("left", "right"))
         cells, queues, area = self._system.cells, self._system.queues, float(self._grid.cell_area)
         _look(cells, queues, self.capacity_factor, area, time, self.watch.readings, first, end)
+        self.broken[:] = queues.broken
         if self._drops.any():
             capacity_factor, reach = (
                 self.capacity_factor[X0 : X0 + self._grid.nx],

@@ -21,6 +21,7 @@ from traffic2d.solver.engine import Engine
 from traffic2d.solver.gauge import Gauge
 from traffic2d.solver.layout import X0
 from traffic2d.solver.setup import Boundary, Edge, check_setup, count_steps
+from traffic2d.solver.system import meters_of
 from traffic2d.solver.timetable import Timetable
 from traffic2d.vehicles import setup
 from traffic2d.vehicles.fleet import COUNT, FAR, Parts, new_fleet
@@ -85,7 +86,7 @@ class VehicleSolver(Engine):
         shares = usual_shares(built)[..., 0].mean(axis=0)
         self._observer = Observer(built, Boundary(ends), self._gauges)
         self.ledger, self.band_lanes = self._observer.ledger, built.grid.row_lanes
-        meters = self.ledger["meters"]
+        meters = meters_of(self._timetable, self.ledger)
         self._terminals = build_terminals(built, self._timetable, meters, flow, shares, parts)
         order = float(model.relaxation_time or 0), float(model.anticipation)
         self._law = Following(*order, np.ones(1), *np.zeros((2, grid.road.lanes)))
@@ -131,14 +132,39 @@ class VehicleSolver(Engine):
         turned_off = self._terminals.off_counters[JOINED] / self.parts
         return {
             "initial": self._initial,
-            "entered": self._terminals.counters[JOINED].sum(axis=0) / self.parts,
-            "left": turned_off.sum(axis=0) + passed[..., -1].sum(axis=1) * (self._ends == "open"),
+            "entered": self._terminals.counters[JOINED].sum(axis=0) / self.parts
+            + sums.diverted(True),
+            "left": turned_off.sum(axis=0)
+            + sums.diverted()
+            + passed[..., -1].sum(axis=1) * (self._ends == "open"),
             "joined": self._counter(JOINED),
             "waited": self._counter(WAITED),
             "turned_off": turned_off,
+            "stored_seconds": np.zeros_like(turned_off),
+            "full_seconds": np.zeros(len(turned_off)),
+            "diverted": sums.diverted(),
             "passed": passed,
             "held": sums["held"][:, :, X0 : X0 + nx].copy(),
         }
+
+    def take_off_road(self, wanted: Floats, first: int) -> Floats:
+        fleet, taken = self._fleet, np.zeros((len(wanted), self.grid.nx))
+        order = fleet.order[: fleet.counters[COUNT]]
+        column, leaves = fleet.parts.column[order], np.zeros(len(order), bool)
+        for k, vehicles in enumerate(wanted.tolist()):
+            ranks = np.flatnonzero((fleet.parts.vehicle[order] == k) & (column >= first))[::-1]
+            ranks = ranks[: int(vehicles * self.parts)]
+            leaves[ranks] = True
+            np.add.at(taken[k], column[ranks], 1 / self.parts)
+        order[:] = np.r_[order[~leaves], order[leaves]]
+        fleet.counters[COUNT] -= leaves.sum()
+        return taken
+
+    def take_from_queue(self, wanted: Floats, source: int) -> Floats:
+        queue = self._terminals.counters[WAITING, source]
+        taken = np.minimum(queue, np.floor(wanted * self.parts))
+        queue -= taken
+        return taken / self.parts
 
     def _step_to(self, end: float, reached: Progress) -> None:
         if self.speed_limits != self._limits_set:
@@ -180,6 +206,7 @@ class VehicleSolver(Engine):
             "recorder": self._recorder.counters,
             "ledger": self.ledger.sums,
             "log": self._observer.watch.readings.log,
+            "broken": self._observer.broken,
             "capacity_factor": self._observer.capacity_factor,
         }
 
@@ -190,16 +217,17 @@ class VehicleSolver(Engine):
         n = self._stops.searchsorted(self.time, "right")
         stop = float(self._stops[n]) if n < len(self._stops) else math.inf
         check = (self.time // _QUEUE_CHECK + 1) * _QUEUE_CHECK
-        return min(stop, check) if self.model.capacity_drop else stop
+        rated = any(c.rating and c.rating.breaks_down for c in self._controls.closures)
+        return min(stop, check) if self.model.capacity_drop or rated else stop
 
     def _take_controls(self) -> None:
         """Those that hold from the present time on."""
         observer, timetable, self._limits_set = self._observer, self._timetable, self.speed_limits
         self._period = int(timetable.times.searchsorted(self.time, "right")) - 1
-        self._gates.set_for(self.time, timetable.exit_capacity[self._period])
         road = Conditions(self.model, self._built.grid, self._steered(), self.time)
         if self._road is None or road.acting != self._road.acting:
             self._road, curves = road, observer.turn_to(road, timetable)
+            self._gates.turn_to(road)
             self._system = System(
                 self._fleet,
                 build_roadway(
@@ -214,6 +242,8 @@ class VehicleSolver(Engine):
             )
 
     def _drive_to(self, end: float, reached: Progress) -> None:
+        exit_capacity = self._timetable.exit_capacity[self._period]
+        self._gates.set_capacities(self._observer.broken, exit_capacity)
         start, steps = self.time, int(count_steps(end - self.time, self._longest))
         dt, per_call = (
             (end - start) / steps,

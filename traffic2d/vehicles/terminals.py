@@ -7,6 +7,7 @@ from traffic2d.model.conditions import Conditions
 from traffic2d.model.pointwise import TINY
 from traffic2d.solver.compiler.jit import helper
 from traffic2d.solver.compiler.structs import struct
+from traffic2d.solver.terminals import Meters
 from traffic2d.solver.timetable import Timetable
 from traffic2d.vehicles.fleet import FAR, NOBODY, Fleet, uniform
 
@@ -21,8 +22,8 @@ class Terminals:
     stretch: Floats  # [source, 2]: a ramp's two x, or AT_START
     feeds: Floats  # [source, lane]: 1 or 0
     demand: Floats  # [period, source, class]: a second
-    capacity: Floats  # [source]: a second
-    meter: Floats  # [source of the scenario]: whole vehicles a second
+    capacity: Floats  # [period, source of the scenario]: whole vehicles a second
+    meters: Meters  # in whole vehicles too
     priority: Floats  # [source]
     first_edge: int  # the first source of the edge
     liking: Floats  # [lane, class]: its share of the class, over that of the class's favourite
@@ -38,7 +39,7 @@ class Terminals:
 def build_terminals(
     road: Conditions,
     timetable: Timetable,
-    meter: Floats,
+    meters: Meters,
     edge_flow: Floats,
     shares: Floats,
     per_vehicle: int,
@@ -48,13 +49,12 @@ def build_terminals(
     sources, edges, classes = road.controls.sources, len(edge_flow), len(road.model.classes)
     count = len(sources) + edges
     stretch, feeds = np.full((count, 2), AT_START), np.eye(count, lanes, -len(sources))
-    capacity, priority = np.full(count, FAR), np.zeros(count)
+    priority = np.zeros(count)
     for n, source in enumerate(sources):
         if source.x:
-            columns = grid.columns_in(source.x)
+            columns = source.columns(grid)
             stretch[n] = columns.start * grid.dx, columns.stop * grid.dx - 1e-6
         feeds[n], priority[n] = grid.rows_in(source.lanes), source.priority
-        capacity[n] = min(per_vehicle * source.capacity, FAR)
     over_edge = np.broadcast_to(edge_flow, (len(timetable.times), edges, classes))
     counters = np.zeros((4, count, classes))
     counters[DUE] = 0.5  # so that the number let in is the nearest to the demand
@@ -62,8 +62,8 @@ def build_terminals(
         stretch=stretch,
         feeds=feeds,
         demand=np.ascontiguousarray(per_vehicle * np.hstack([timetable.demand, over_edge])),
-        capacity=capacity,
-        meter=meter,
+        capacity=timetable.capacity,
+        meters=meters,
         priority=priority,
         first_edge=len(sources),
         liking=np.ascontiguousarray((shares + TINY) / (shares.max(axis=0) + TINY)),
@@ -71,7 +71,7 @@ def build_terminals(
         next_class=np.full((count, lanes), NOBODY),
         allowance=np.ones(count),
         room=np.full((count + 1, lanes), FAR),
-        off_faces=np.array([grid.inner_face_at(ramp.x) for ramp in ramps], dtype=np.int64),
+        off_faces=np.array([ramp.face(grid) for ramp in ramps], dtype=np.int64),
         off_shares=timetable.shares,
         off_counters=np.zeros((JOINED + 1, len(ramps), classes)),
     )

@@ -40,8 +40,11 @@ def _limits(summary: PlanSummary) -> dict[str, float | None]:
 def _figure(summary: PlanSummary, close_up: bool) -> Figure:
     show, rows, limits = Display.of(summary), summary["table"], _limits(summary)
     starts, acceptable = _column(rows, "start_s"), _column(rows, "acceptable") > 0
-    figure = new_figure(9, 7)
-    panels = figure.subplots(3, sharex=True)
+    has_risk = bool(summary["capacity_spread"]) and rows[0].get("risk") is not None
+    figure = new_figure(9, 7 + 1.8 * has_risk)
+    panels = figure.subplots(3 + has_risk, sharex=True)
+    if has_risk:
+        _risk(panels[3], summary)
     for axes, (key, name, least, most) in zip(
         panels,
         (
@@ -49,17 +52,18 @@ def _figure(summary: PlanSummary, close_up: bool) -> Figure:
             ("max_queue_reach", "queue's reach", "max_queue_reach", "most_reach"),
             ("max_wait", "longest wait", "max_wait", "most_wait"),
         ),
-        strict=True,
+        strict=False,
     ):
         values, low, high = (_column(rows, each) for each in (key, least, most))
         is_bound = _column(rows, "cleared") == 0
         if key == "max_queue_reach":
             is_bound |= _column(rows, "queue_reaches_entrance") > 0
         if any(limit is not None for limit in limits.values()):
-            _shade_acceptable(axes, rows, summary["step"])
+            _shade_acceptable(axes, summary)
         _curve(axes, starts, values, is_bound)
         if np.isfinite(high).any():
             label = f"capacity ± {100 * summary['capacity_spread']:.3g} %"
+            label = "8 times in 10" if "range_holds" in summary else label
             axes.vlines(starts, low, high, color=_LINE, alpha=0.45, lw=3, label=label)
         if (limit := limits.get(key)) is not None:
             axes.axhline(limit, color=_LIMIT, ls="--", lw=1, label="limit")
@@ -95,12 +99,23 @@ def _curve(axes: Axes, starts: Floats, values: Floats, is_bound: Bools) -> None:
         axes.plot(x, y, "^", color=_LINE, mfc="white", ms=size + 2, label="at least")
 
 
-def _shade_acceptable(axes: Axes, rows: Sequence[Row], step: float) -> None:
-    for nominal, colour, label in (
-        (False, _GOOD, "acceptable"),
-        (True, _NOMINAL, "at the nominal capacity only"),
-    ):
-        starts = [r["start_s"] for r in rows if r["acceptable"] and r["nominal_only"] == nominal]
+def _risk(axes: Axes, summary: PlanSummary) -> None:
+    starts, risk = (_column(summary["table"], key) for key in ("start_s", "risk"))
+    _shade_acceptable(axes, summary)
+    _curve(axes, starts, risk, np.zeros(len(risk), bool))
+    if (most := summary.get("max_risk")) is not None:
+        axes.axhline(most, color=_LIMIT, ls="--", lw=1)
+    axes.set_ylim(0, 1.05)
+    unit_axis(axes.yaxis, Unit(0.01, "%"), "risk of breaking\na limit", most=5)
+    axes.grid(alpha=0.3)
+
+
+def _shade_acceptable(axes: Axes, summary: PlanSummary) -> None:
+    good, step = [row for row in summary["table"] if row["acceptable"]], summary["step"]
+    by_median = summary.get("max_risk") is None
+    risky = "risk over 10 %" if "range_holds" in summary else "at the nominal capacity only"
+    for nominal, colour, label in ((False, _GOOD, "acceptable"), (True, _NOMINAL, risky)):
+        starts = [row["start_s"] for row in good if (row["nominal_only"] and by_median) == nominal]
         if starts:
             spans = [(start - step / 2, step) for start in starts]
             style: dict[str, Any] = {"facecolor": colour, "antialiased": False, "label": label}

@@ -21,5 +21,7 @@ def figures(result: Result) -> Iterator[tuple[str, Figure]]:
     if "travel_time" in result.summary:
         yield "speed.png", measures.speed_diagram(result)
         yield "queue.png", measures.queues_and_travel_times(result)
+        if any("meter" in ramp for ramp in result.summary.get("on_ramps", {}).values()):
+            yield "meters.png", measures.meters(result)
         if len(result.array("detectors", measures.MEASURES)):
             yield "detectors.png", measures.detectors(result)

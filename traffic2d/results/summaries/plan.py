@@ -2,16 +2,18 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NotRequired
 
 from typing_extensions import TypedDict
 
-from traffic2d.results.display import Display, duration, vehicle_time
+from traffic2d.results.display import Display, chance, duration, forecast, rough, vehicle_time
 from traffic2d.results.summaries.common import (
     RoadSummary,
     Summary,
 )
-from traffic2d.results.summaries.simulate import percent
+from traffic2d.results.summaries.simulate import LONG_WAIT, NOBODY_LEAVES, Doubt, percent
+from traffic2d.units import HOUR
 
 
 class Trial(TypedDict):
@@ -39,6 +41,9 @@ class Row(Trial):
     most_delay_seconds: NotRequired[float | None]
     most_reach: NotRequired[float | None]
     most_wait: NotRequired[float | None]
+    diverted: NotRequired[float]
+    detour_seconds: NotRequired[float]
+    risk: NotRequired[float | None]
 
 
 class PlannedClosure(TypedDict):
@@ -57,7 +62,7 @@ class Premises(TypedDict):
     assumptions: list[str]
 
 
-class PlanSummary(Summary, Premises):
+class PlanSummary(Summary, Premises, Doubt):
     road: RoadSummary
     display: dict[str, str]
     end: float
@@ -65,7 +70,8 @@ class PlanSummary(Summary, Premises):
     step: float
     max_queue: float | None
     max_wait: float | None
-    capacity_spread: float
+    max_risk: NotRequired[float | None]
+    diverts: NotRequired[bool]
     best: int
     computed: int
     table: list[Row]
@@ -126,8 +132,10 @@ def table(summary: PlanSummary) -> Iterator[list[str]]:
     }
     if "delay_cost" in summary["table"][0]:
         columns["Cost"] = lambda row: "≥ " * (not row["cleared"]) + show.money(row["delay_cost"])
+    if _has_risk(summary):
+        columns["Risk"] = lambda row: chance(row["risk"] or 0).removeprefix("about ")
     if _limits(summary):
-        columns["Acceptable"] = _verdict
+        columns["Acceptable"] = partial(_verdict, by_risk=summary.get("max_risk") is not None)
     yield list(columns)
     for row in summary["table"]:
         yield [cell(row) for cell in columns.values()]
@@ -147,6 +155,9 @@ def cautions(summary: PlanSummary) -> Iterator[str]:
         "the limits are broken in those hours even without the closure": lambda row: (
             beyond(row["reach_without"], summary["max_queue"])
             or beyond(row["wait_without"], summary["max_wait"])
+        ),
+        f"a driver waits over {duration(LONG_WAIT)}, and {NOBODY_LEAVES}": lambda row: (
+            row["max_wait"] > LONG_WAIT and not summary.get("diverts")
         ),
     }
     for caution, applies in checks.items():
@@ -169,12 +180,22 @@ def _limits(summary: PlanSummary) -> str:
         parts.append(f"the queue within {Display.of(summary).length(summary['max_queue'])}")
     if summary["max_wait"] is not None:
         parts.append(f"every wait within {duration(summary['max_wait'])}")
-    return " and ".join(parts)
+    most = summary.get("max_risk")
+    return " and ".join(parts) + (
+        "" if most is None else f", with a risk of {percent(most)} or less,"
+    )
+
+
+def _has_risk(summary: PlanSummary) -> bool:
+    return bool(summary["capacity_spread"]) and summary["table"][0].get("risk") is not None
 
 
 def _acceptable(summary: PlanSummary) -> Iterator[str]:
-    spans = _spans(summary, lambda row: (row["acceptable"], row["nominal_only"]))
+    by_risk = summary.get("max_risk") is not None
+    spans = _spans(summary, lambda row: (row["acceptable"], row["nominal_only"] and not by_risk))
     lower = f", at the nominal capacity only (not with {_spread(summary)} less)"
+    if "range_holds" in summary:
+        lower = ", with a risk of over 10 %"
     lines = [f"  {span}{lower * nominal}" for (acceptable, nominal), span in spans if acceptable]
     yield from lines[:_MOST_SPANS]
     if len(lines) > _MOST_SPANS:
@@ -192,19 +213,28 @@ def _spans(summary: PlanSummary, kind: Callable[[Row], Any]) -> Iterator[tuple[A
 
 def _figures(summary: PlanSummary, row: Row) -> Iterator[str]:
     show, at_least = Display.of(summary), "" if row["cleared"] else "at least "
-    cost = f", costing {at_least}{show.money(row['delay_cost'])}" if "delay_cost" in row else ""
-    yield (
-        f"  it ends at {show.time(row['end_s'])}, and adds {at_least}"
-        f"{vehicle_time(row['delay_seconds'])} of delay{cost}"
-    )
+    delays = row.get("least_delay_seconds") or 0, row.get("most_delay_seconds") or 0
+    money, delay = show.money, f"{vehicle_time(row['delay_seconds'])} of delay"
+    if "range_holds" in summary:
+        money, delay = show.rough_money, forecast(row["delay_seconds"], *delays, "of delay")
+    yield f"  it ends at {show.time(row['end_s'])}, and adds {at_least}{delay}"
+    if row.get("diverted", 0) >= 1:
+        detour = vehicle_time(rough(row["detour_seconds"], HOUR))
+        yield f"  about {rough(row['diverted']):,.0f} drivers lose {detour} on another route"
+    if "delay_cost" in row:
+        yield f"  it costs {at_least}{money(row['delay_cost'])}"
     reach = "at least " * _reach_is_bound(row) + show.length(row["max_queue_reach"])
     queue = f"the queue reaches {reach} upstream" if row["max_queue_reach"] else "no queue forms"
     yield f"  {queue}, and the longest wait is {at_least}{duration(row['max_wait'])}"
+    if _has_risk(summary):
+        yield f"  the risk of breaking a limit is {chance(row['risk'] or 0)}"
     if row.get("most_delay_seconds") is None:
         return
-    delays = row["least_delay_seconds"] or 0, row["most_delay_seconds"] or 0
     wait = row["most_wait"] or 0
-    if row["most_reach"]:
+    if row["most_reach"] and "range_holds" in summary:
+        reach = show.length(row["most_reach"])
+        yield f"  1 time in 10 the reach is over {reach}, and the wait over {duration(wait)}"
+    elif row["most_reach"]:
         yield (
             f"  with {_spread(summary)} more or less capacity: {vehicle_time(*delays)}, a reach of "
             f"up to {show.length(row['most_reach'])}, a wait of up to {duration(wait)}"
@@ -218,10 +248,10 @@ def _reach_is_bound(row: Row) -> bool:
 
 
 def _spread(summary: PlanSummary) -> str:
-    return percent(summary["capacity_spread"])
+    return percent(round(summary["capacity_spread"], 2 if "range_holds" in summary else 6))
 
 
-def _verdict(row: Row) -> str:
+def _verdict(row: Row, by_risk: bool) -> str:
     if row["acceptable"]:
-        return "at the nominal capacity only" if row["nominal_only"] else "yes"
+        return "at the nominal capacity only" if row["nominal_only"] and not by_risk else "yes"
     return f"no: {row['reason']}"

@@ -7,14 +7,29 @@ from typing import NotRequired
 from typing_extensions import TypedDict
 
 from traffic2d.model.bottlenecks import SHORTEST_QUEUE
-from traffic2d.results.display import FLOW, MODEL_NAMES, Display, duration, vehicle_time
+from traffic2d.results.display import (
+    FLOW,
+    MODEL_NAMES,
+    Display,
+    chance,
+    duration,
+    forecast,
+    rough,
+    vehicle_time,
+)
 from traffic2d.results.summaries.common import (
     ByClass,
     RoadSummary,
     Summary,
 )
 from traffic2d.solver.engine import Counts
+from traffic2d.units import HOUR
 
+LONG_WAIT = 1800.0
+NOBODY_LEAVES = (
+    "real drivers take other routes long before that, so the delay is too high; add a [diversion] "
+    "table"
+)
 _ANYONE = 0.5
 """Fewer vehicles than this are nobody."""
 _NOTICEABLE = 0.001
@@ -71,6 +86,24 @@ class TimedSection(Lanes, Window):
 class OffRampSummary(TypedDict):
     name: str
     x: float
+    turned_off: NotRequired[float]
+    max_waiting: NotRequired[float]
+    full_seconds: NotRequired[float]
+
+
+class MeterSummary(TypedDict):
+    """It is `released` between these pairs of times, so that its queue stays within `storage`."""
+
+    kind: str
+    released_seconds: float
+    released: list[list[float]]
+    storage: NotRequired[float]
+    detector: NotRequired[str]
+    target: NotRequired[float]
+    gain: NotRequired[float]
+    period: NotRequired[float]
+    min_rate: NotRequired[float]
+    max_rate: NotRequired[float]
 
 
 class OnRampSummary(TypedDict):
@@ -81,6 +114,7 @@ class OnRampSummary(TypedDict):
     mean_wait: float
     max_wait: float
     capacity: NotRequired[float]
+    meter: NotRequired[MeterSummary]
 
 
 class Costs(TypedDict, total=False):
@@ -91,7 +125,14 @@ class Costs(TypedDict, total=False):
     value_of_time: ByClass
 
 
-class Study(TypedDict, total=False):
+class Doubt(TypedDict, total=False):
+    """`range_holds` is the share of real closures that ranges are fitted to hold, if they are."""
+
+    capacity_spread: float
+    range_holds: float
+
+
+class Study(Doubt, total=False):
     """If the road has demand, controls or detectors."""
 
     max_queue_length: float
@@ -110,7 +151,10 @@ class Study(TypedDict, total=False):
     turned_off: ByClass
     mix: ByClass
     road_capacity: RoadCapacity
-    capacity_spread: float
+    speed_limit: float
+    diversion: dict[str, float]
+    diverted: ByClass
+    detour_seconds: float
     bottlenecks: list[Bottleneck]
     closures: list[ClosureSummary]
     sections: list[Lanes]
@@ -128,6 +172,8 @@ class Compared(TypedDict, total=False):
     delay_range_seconds: list[float]
     added_delay_range_seconds: list[float]
     added_delay_cost_range: list[float]
+    detour_range_seconds: list[float]
+    queue_chance: float
     max_queue_reach_range: list[float]
     max_wait_range: list[float]
     queue_reaches_entrance_range: list[bool]
@@ -161,11 +207,13 @@ def describe(summary: SimulateSummary) -> Iterator[str]:
         yield from _delay(summary, show)
         return
     yield from _added_delay(summary, show)
+    yield from _diverted(summary, show)
     yield from _queue(summary, show)
     yield from _waits(summary, show)
     yield from _delay(summary, show)
     yield from capacities(summary)
     yield from _ramps(summary, show)
+    yield from _off_ramps(summary, show)
     yield from _travel_times(summary)
     yield from _vehicles(summary, show)
 
@@ -181,15 +229,31 @@ def _added_delay(summary: SimulateSummary, show: Display) -> Iterator[str]:
         return
     who = "The closure adds" if len(summary["closures"]) == 1 else "The closures add"
     lost = partial(vehicle_time, out_of=summary["vehicle_seconds"])
-    line = f"{who} {lost(summary['added_delay_seconds'])} of delay"
-    least, most = summary["added_delay_range_seconds"]
-    if spread := summary["capacity_spread"]:
+    added, (least, most) = summary["added_delay_seconds"], summary["added_delay_range_seconds"]
+    money, line = show.money, f"{who} {lost(added)} of delay"
+    if "range_holds" in summary:
+        money, line = show.rough_money, f"{who} {forecast(added, least, most, 'of delay')}"
+    elif spread := summary["capacity_spread"]:
         line += f": {lost(least, most)}" if lost(least) != lost(most) else ", and the same"
         line += f" with {percent(spread)} more or less capacity"
     yield line + "."
+    if "queue_chance" in summary:
+        yield f"The chance that a queue forms is {chance(summary['queue_chance'])}."
     if "added_delay_cost" in summary:
-        costs = _ranged(summary.get("added_delay_cost_range"), show.money)
-        yield f"That costs {show.money(summary['added_delay_cost'])}{costs}{_unpriced(summary)}."
+        cost, costs = summary["added_delay_cost"], summary.get("added_delay_cost_range")
+        that = "With the detours, that" if summary.get("detour_seconds") else "That"
+        yield f"{that} costs {money(cost)}{_ranged(costs, money)}{_unpriced(summary)}."
+
+
+def _diverted(summary: SimulateSummary, show: Display) -> Iterator[str]:
+    if "diverted" not in summary:
+        return
+    count, worst = sum(summary["diverted"].values()), summary.get("detour_range_seconds", [0])[-1]
+    if count >= _ANYONE:
+        detour = vehicle_time(rough(summary["detour_seconds"], HOUR))
+        yield f"About {rough(count):,.0f} drivers take another route, which costs them {detour}."
+    else:
+        yield "Nobody takes another route" + ", unless the capacity is lower" * (worst > 0) + "."
 
 
 def _unpriced(summary: SimulateSummary) -> str:
@@ -267,11 +331,29 @@ def _ramps(summary: SimulateSummary, show: Display) -> Iterator[str]:
         yield "Nobody waits on a ramp."
     for name, ramp in queued.items():
         meter = f", metered to {FLOW.show(ramp['capacity'])}" if "capacity" in ramp else ""
+        if (own := ramp.get("meter")) and own["kind"] != "fixed":
+            meter = ", metered by " + ("ALINEA" if own["kind"] == "alinea" else "its timetable")
         yield (
             f"Ramp {name} at {show.position(ramp['x'][0])}{meter}: up to "
             f"{ramp['max_waiting']:,.0f} vehicles queue, and wait {duration(ramp['mean_wait'])} "
             f"on average and {duration(ramp['max_wait'])} at the most."
         )
+        if own and (spells := own["released"]):
+            first = " to ".join(map(show.time, spells[0]))
+            when = first if len(spells) == 1 else f"{first}, and {len(spells) - 1} later spells"
+            yield (
+                f"  To keep the queue at {own['storage']:,.0f}, the meter lets more on for "
+                f"{duration(own['released_seconds'])}: {when}."
+            )
+
+
+def _off_ramps(summary: SimulateSummary, show: Display) -> Iterator[str]:
+    for ramp in summary.get("off_ramps", ()):
+        if seconds := ramp.get("full_seconds"):
+            yield (
+                f"Off-ramp {ramp['name']} at {show.position(ramp['x'])} is full for "
+                f"{duration(seconds)}, and holds up the road behind it."
+            )
 
 
 def _travel_times(summary: SimulateSummary) -> Iterator[str]:
@@ -369,9 +451,10 @@ def assumptions(summary: SimulateSummary) -> Iterator[str]:
     if values := summary.get("value_of_time"):
         each = ", ".join(f"{name} {show.money(value)}" for name, value in values.items())
         yield f"An hour of one vehicle's delay costs: {each}."
+    limit = summary.get("speed_limit")
     yield (
         "Delay is the time spent, waiting to enter included, beyond what the same distance takes "
-        "at free speed."
+        + (f"within the limit of {show.speed(limit)}." if limit else "at free speed.")
     )
     if "steered" in summary:
         yield "The run was steered from Python; steering.csv has each change."
@@ -395,7 +478,14 @@ def _behind_capacity(summary: SimulateSummary) -> Iterator[str]:
     yield f"A lane carries {FLOW.number(summary['road_capacity']['lane_in_cars'])} cars an hour."
     for source in dict.fromkeys(c["capacity_from"] for c in summary["closures"] if c["capacity"]):
         yield f"A closure's capacity is {_SOURCES[source]}."
-    if summary["closures"] and (spread := summary["capacity_spread"]):
+    if "range_holds" in summary:
+        yield (
+            "A range runs from the 10th to the 90th percentile. It comes from runs with as much "
+            "more and less capacity as closures of this kind have shown on one motorway, "
+            f"which is up to {percent(round(summary['capacity_spread'], 2))} less. A measured "
+            "capacity narrows it."
+        )
+    elif summary["closures"] and (spread := summary["capacity_spread"]):
         yield (
             f"Ranges come from runs with {percent(spread)} more and less capacity at the closures, "
             "or in every lane if the open lanes are what limits a closure. They cover no "
@@ -403,14 +493,18 @@ def _behind_capacity(summary: SimulateSummary) -> Iterator[str]:
         )
     elif summary["closures"]:
         yield (
-            "A few per cent of capacity can double or halve a closure's delay; "
-            'measures.capacity_spread = "5 %" shows the range.'
+            "A few per cent of capacity can double or halve a closure's delay. For a range, give "
+            'the closure a kind, or set measures.capacity_spread = "15 %".'
+        )
+    leaving = "Nobody takes another route or travels at another time to avoid a queue."
+    if rule := summary.get("diversion"):
+        leaving = (
+            f"Another route takes {duration(rule['detour'])} longer. For each further minute of a "
+            f"queue's delay {percent(rule['rate'])} of drivers take it, up to "
+            f"{percent(rule['most'])}."
         )
     if summary["peak_demand"] > 0:
-        yield (
-            f"Demand at the entrance peaks at {FLOW.show(summary['peak_demand'])}. Nobody takes "
-            "another route or travels at another time to avoid a queue."
-        )
+        yield f"Demand at the entrance peaks at {FLOW.show(summary['peak_demand'])}. {leaving}"
 
 
 def _traffic(model: ModelSummary, show: Display) -> Iterator[str]:

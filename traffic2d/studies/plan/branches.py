@@ -1,6 +1,7 @@
 """The run without the closure, and each start as a branch that leaves it and rejoins it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, cast
@@ -11,11 +12,13 @@ from traffic2d.arrays import Floats
 from traffic2d.model.controls import Closure
 from traffic2d.results.summaries.plan import Premises, Trial
 from traffic2d.results.summaries.simulate import assumptions, capacities
+from traffic2d.scenario.joining import one_site
 from traffic2d.scenario.problem import Problem
+from traffic2d.simulation.chances import queue_level
 from traffic2d.simulation.journeys import longest_delay, time_spent
 from traffic2d.simulation.measures import Measures
 from traffic2d.simulation.simulation import Simulation
-from traffic2d.simulation.summary import summary_of
+from traffic2d.simulation.summary import detour_seconds, summary_of
 from traffic2d.solver.engine import Engine
 
 Snapshot = dict[str, Any]
@@ -28,7 +31,7 @@ _SAME = 0.01
 
 @dataclass(frozen=True)
 class Baseline:
-    """`density`, `queues` and `delay` (by class, since time 0) have a row for each of `times`.
+    """`density`, `queues` and `losses` have a row for each of `times`.
 
     `problem` lacks the closure, and `logs` are the readings of the gauges of `measures`.
     `premises` has the `capacities` and `assumptions` of `simulate`, as sentences.
@@ -39,7 +42,7 @@ class Baseline:
     times: Floats
     density: Floats
     queues: Floats
-    delay: Floats
+    losses: Floats
     logs: dict[str, Floats]
     premises: Premises
 
@@ -59,7 +62,7 @@ def run_baseline(
     problem: Problem, density: Floats, starts: Floats
 ) -> tuple[Baseline, dict[float, Snapshot]]:
     """The baseline, and its solver's state at each start."""
-    planned, *others = problem.controls.closures
+    planned, others = planned_and_others(problem)
     without = replace(with_closures(problem, *others), saved_times=np.zeros(0))
     run = Simulation.of(without, density, threads=None)
     solver, measures = run.solver, cast(Measures, run.measures)
@@ -67,21 +70,42 @@ def run_baseline(
     rows, snapshots = [], {}
     for time, is_start in zip(times.tolist(), np.isin(times, starts), strict=True):
         run.advance_to(time)
-        rows.append((solver.live_density.copy(), solver.queues, time_spent(without, solver).delay))
+        rows.append((solver.live_density.copy(), solver.queues, _losses(without, solver)))
         if is_start:
             state = run.snapshot().items()  # the log is large, and is kept once
             snapshots[time] = {key: np.copy(value) for key, value in state if key != "log"}
-    densities, queues, delay = map(np.array, zip(*rows, strict=True))
+    densities, queues, losses = map(np.array, zip(*rows, strict=True))
     measures.collect(solver.logs)
     # Described as if it never ended, since its times are what is to be found.
-    timeless = with_closures(problem, replace(planned, start=0.0, end=math.inf), *others)
+    timeless = with_closures(
+        problem, *(replace(c, start=0.0, end=math.inf) for c in planned), *others
+    )
     summary = summary_of(timeless, solver, measures)
     premises: Premises = {
         "capacities": [*capacities(summary)],
         "assumptions": [*assumptions(summary)],
     }
-    baseline = Baseline(without, measures, times, densities, queues, delay, solver.logs, premises)
+    baseline = Baseline(without, measures, times, densities, queues, losses, solver.logs, premises)
     return baseline, snapshots
+
+
+def _losses(problem: Problem, solver: Engine) -> Floats:
+    """(3, classes), since time 0: the delay, who diverted, and the time of their detours."""
+    delay = time_spent(problem, solver).delay
+    return np.array([delay, solver.ledger.diverted(), detour_seconds(problem, solver)])
+
+
+def planned_and_others(problem: Problem) -> tuple[list[Closure], list[Closure]]:
+    """The closures that a plan moves, and those that stay."""
+    planned = one_site(problem.controls.closures)
+    return planned, [closure for closure in problem.controls.closures if closure not in planned]
+
+
+def moved(site: Sequence[Closure], start: float) -> tuple[Closure, ...]:
+    first = site[0].start
+    return tuple(
+        replace(c, start=start + (c.start - first), end=start + (c.end - first)) for c in site
+    )
 
 
 def with_closures(problem: Problem, *closures: Closure) -> Problem:
@@ -94,19 +118,22 @@ _ROUNDING = 1.0
 
 @dataclass(frozen=True)
 class Branch:
-    closure: Closure
+    site: tuple[Closure, ...]
     state: Snapshot
 
 
 class BranchResult(Trial):
-    delay_seconds_by_class: dict[str, float]
+    lost_seconds_by_class: dict[str, float]  # on the road and on detours
+    diverted: float
+    detour_seconds: float
+    queue_level: float
     simulated_seconds: float
 
 
 def run_branch(baseline: Baseline, branch: Branch) -> BranchResult:
     """What the closure adds to the delay, and the queue and the waits while it has any effect."""
-    closure, times = branch.closure, baseline.times
-    problem = with_closures(baseline.problem, closure, *baseline.problem.controls.closures)
+    closure, times = branch.site[0], baseline.times
+    problem = with_closures(baseline.problem, *branch.site, *baseline.problem.controls.closures)
     run = Simulation.of(problem, baseline.density[0])
     run.restore(run.snapshot() | branch.state)
     solver = run.solver
@@ -115,7 +142,7 @@ def run_branch(baseline: Baseline, branch: Branch) -> BranchResult:
         if baseline.is_rejoined(solver, row):
             break
     spent = time_spent(problem, solver)
-    added = spent.delay - baseline.delay[row]
+    added, diverted, detours = _losses(problem, solver) - baseline.losses[row]
     added[(added < 0) & (added > -_ROUNDING)] = 0
 
     # Those who are on the road as it closes came earlier.
@@ -129,7 +156,14 @@ def run_branch(baseline: Baseline, branch: Branch) -> BranchResult:
     more_waiting = (series["waiting"][-1] - without["waiting"][-1]).sum() > 0.5
     return {
         "delay_seconds": float(added.sum()),
-        "delay_seconds_by_class": dict(zip(problem.model.names, added.tolist(), strict=True)),
+        "lost_seconds_by_class": dict(
+            zip(problem.model.names, (added + detours).tolist(), strict=True)
+        ),
+        "diverted": float(diverted.sum()),
+        "detour_seconds": float(detours.sum()),
+        "queue_level": queue_level(
+            problem, branch.site, baseline.measures.times, baseline.logs["sites"]
+        ),
         "max_queue_reach": float(series["queue_reach"][during].max()),
         "max_wait": longest_delay(closed, spent.free_times),
         "queue_reaches_entrance": has_entrance and bool((series["queue_tail"][during] == 0).any()),

@@ -1,8 +1,7 @@
 """A plan from its scenario to its result folder."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, cast
 
@@ -18,11 +17,14 @@ from traffic2d.results.display import Display, display_summary
 from traffic2d.results.folder import ResultFolder
 from traffic2d.results.result import Result
 from traffic2d.results.summaries.common import road_summary
-from traffic2d.results.summaries.plan import PlanSummary, Row, Trial, cautions
+from traffic2d.results.summaries.plan import PlanSummary, Row, cautions
 from traffic2d.scenario.problem import Problem, prepare
 from traffic2d.scenario.scenario import Scenario
-from traffic2d.simulation.variants import NOMINAL, Variant, spread_variants
-from traffic2d.studies.plan.branches import BranchResult, with_closures
+from traffic2d.simulation.chances import TENTH, spread_of
+from traffic2d.simulation.summary import doubt_of
+from traffic2d.simulation.variants import variant_at
+from traffic2d.studies.plan.branches import moved, planned_and_others, with_closures
+from traffic2d.studies.plan.risk import Tried, excess, narrow_down, objection, risk
 from traffic2d.studies.plan.settings import PlanSettings, closure_duration, starts_of
 from traffic2d.studies.plan.trials import Trials
 from traffic2d.units import HOUR
@@ -49,25 +51,34 @@ def plan(
     workers are spawned, so a script must call this under `if __name__ == "__main__":`.
     """
     settings = settings or PlanSettings()
-    length = closure_duration(scenario, source)
-    starts = starts_of(scenario, length, settings.step)
     problem, density = prepare(scenario, source)
-    closure, *others = problem.controls.closures
-    at_once = replace(closure, start=0.0, end=length)
-    variants = spread_variants(with_closures(problem, at_once, *others), density)
+    site, others = planned_and_others(problem) if scenario.closure else ([], [])
+    length = closure_duration(scenario, site, source)
+    starts, closure = starts_of(scenario, length, settings.step), site[0]
+    at_once = with_closures(problem, *moved(site, 0.0), *others)
     with ResultFolder(out, [TABLE, RECORDS, _SCENARIO, _SETTINGS]) as folder:
-        for key in _timed_with_closure(scenario):
+        for key in _timed_with(closure, scenario, others):
             log.warning("%s has the times of closure.0, but does not move with it.", key)
-        with Trials(problem, density, starts, length, folder, placement or Placement()) as trials:
+        with Trials(problem, density, starts, folder, placement or Placement()) as trials:
             premises = trials.premises()
-            measured = trials.run(starts.tolist(), NOMINAL, _part(progress, 0, 0.8))
-            rows = [
-                _row(scenario, settings, start, start + length, each)
-                for start, each in zip(starts.tolist(), measured, strict=True)
-            ]
-            if variants:
-                _vary_capacity(rows, variants, settings, trials, progress)
-            trials.write_records([NOMINAL, *variants])
+            tried: dict[float, Tried] = {start: {} for start in starts.tolist()}
+
+            def run(chosen: Sequence[float], level: float) -> None:
+                # Each round of trials is given most of the progress that is left.
+                left = 0.2 ** max(map(len, tried.values()))
+                variant, told = variant_at(level, at_once, density), _part(progress, left)
+                for start, each in zip(chosen, trials.run(chosen, variant, told), strict=True):
+                    tried[start][level] = each
+
+            run(list(tried), 0.0)
+            is_in_doubt = bool(spread_of(at_once))
+            if is_in_doubt and settings.has_limits:
+                narrow_down(tried, settings, run)
+            rows = [_row(scenario, settings, t, t + length, tried[t], is_in_doubt) for t in tried]
+            if is_in_doubt:
+                _add_ranges(rows, tried, settings, run)
+            trials.write_records()
+        progress(1.0)
         among = _lanes_at(problem, closure)
         summary: PlanSummary = {
             "road": road_summary(problem.grid.road),
@@ -84,7 +95,9 @@ def plan(
             "step": settings.step,
             "max_queue": settings.max_queue,
             "max_wait": settings.max_wait,
-            "capacity_spread": scenario.measures.capacity_spread,
+            "max_risk": settings.max_risk,
+            "diverts": bool(scenario.diversion),
+            **doubt_of(at_once),
             **premises,
             "best": best_of(rows, settings),
             "computed": trials.computed,
@@ -106,14 +119,20 @@ def _row(
     settings: PlanSettings,
     start: float,
     end: float,
-    measured: BranchResult,
+    tried: Tried,
+    is_in_doubt: bool,
 ) -> Row:
     """Its keys are in the order of the columns of plan.csv."""
     row: dict[str, Any] = {"start_s": start, "end_s": end}
     if scenario.clock:
         show = Display.for_scenario(scenario).time
         row |= {"start": show(start), "end": show(end)}
-    reason = objection(measured, settings)
+    measured = tried[0.0]
+    reason, chance = objection(measured, settings), None
+    if settings.has_limits:
+        chance = risk(tried, settings) if is_in_doubt else float(reason is not None)
+    if settings.max_risk is not None and chance is not None:
+        reason = reason or "risk too high" if chance > settings.max_risk else None
     figures: Mapping[str, object] = measured
     row |= {key: figures[key] for key in ("delay_seconds", "max_queue_reach", "max_wait")}
     row |= {"acceptable": reason is None, "nominal_only": False, "reason": reason}
@@ -121,43 +140,44 @@ def _row(
         n: c.value_of_time for n, c in scenario.classes.items() if c.value_of_time is not None
     }
     if values:
-        delay = measured["delay_seconds_by_class"]
+        delay = measured["lost_seconds_by_class"]
         row["delay_cost"] = sum(delay[name] / HOUR * value for name, value in values.items())
     cautions = "cleared", "queue_reaches_entrance", "reach_without", "wait_without"
-    return cast(Row, row | {key: figures[key] for key in cautions})
+    row |= {key: figures[key] for key in cautions}
+    if is_in_doubt:
+        row |= dict.fromkeys(
+            ["least_delay_seconds", "most_delay_seconds", "most_reach", "most_wait"]
+        )
+    if scenario.diversion:
+        row |= {key: figures[key] for key in ("diverted", "detour_seconds")}
+    return cast(Row, row | {"risk": chance})
 
 
-def _vary_capacity(
+def _add_ranges(
     rows: Sequence[Row],
-    variants: Sequence[Variant],
+    tried: dict[float, Tried],
     settings: PlanSettings,
-    trials: Trials,
-    progress: Progress,
+    run: Callable[[Sequence[float], float], None],
 ) -> None:
     """Add to the rows that may be chosen what the closure's lowest and highest capacity give."""
-    for row in rows:
-        row["least_delay_seconds"] = row["most_delay_seconds"] = None
-        row["most_reach"] = row["most_wait"] = None
     chosen = [row for row in rows if row["acceptable"] and settings.has_limits]
     chosen = chosen or [rows[best_of(rows, settings)]]
-    more, less = variants
-    lowered = trials.run([row["start_s"] for row in chosen], less, _part(progress, 0.8, 0.95))
-    for row, worst in zip(chosen, lowered, strict=True):
-        delays = row["delay_seconds"], worst["delay_seconds"]
-        row["least_delay_seconds"], row["most_delay_seconds"] = sorted(delays)
-        row["most_reach"], row["most_wait"] = worst["max_queue_reach"], worst["max_wait"]
-        row["nominal_only"] = row["acceptable"] and objection(worst, settings) is not None
+    run([row["start_s"] for row in chosen], TENTH)
     # More capacity changes next to nothing where there is no queue.
-    queued = [row for row in chosen if row["max_queue_reach"]]
-    raised = trials.run([row["start_s"] for row in queued], more, _part(progress, 0.95, 1))
-    for row, best in zip(queued, raised, strict=True):
-        row["least_delay_seconds"] = min(row["least_delay_seconds"] or 0, best["delay_seconds"])
+    run([row["start_s"] for row in chosen if row["max_queue_reach"]], -TENTH)
+    for row in chosen:
+        own = tried[row["start_s"]]
+        delays = [own[level]["delay_seconds"] for level in (TENTH, 0.0, -TENTH) if level in own]
+        row["least_delay_seconds"], row["most_delay_seconds"] = min(delays), max(delays)
+        row["most_reach"], row["most_wait"] = own[TENTH]["max_queue_reach"], own[TENTH]["max_wait"]
+        row["nominal_only"] = row["acceptable"] and objection(own[TENTH], settings) is not None
 
 
-def _timed_with_closure(scenario: Scenario) -> Iterator[str]:
-    first = scenario.closure[0]
-    for key, entry in scenario.listed("closure", "speed_limit", "lane_ban"):
-        if entry is not first and (entry.start, entry.end) == (first.start, first.end):
+def _timed_with(closure: Closure, scenario: Scenario, others: Sequence[Closure]) -> Iterator[str]:
+    times = closure.start, closure.end
+    yield from (other.key for other in others if (other.start, other.end) == times)
+    for key, entry in scenario.listed("speed_limit", "lane_ban"):
+        if (entry.start, entry.end) == times:
             yield key
 
 
@@ -175,28 +195,12 @@ def _first_arrival(problem: Problem, closure: Closure) -> float:
     return (closure.x[0] - road.x_range[0]) / float(problem.model.lane_speeds(road.lanes).max())
 
 
-def _part(progress: Progress, first: float, last: float) -> Progress:
-    return lambda done: progress(first + (last - first) * done)
+def _part(progress: Progress, left: float) -> Progress:
+    return lambda done: progress(1 - left + 0.8 * left * done)
 
 
 def _cell(value: Any) -> Any:
     return str(value).lower() if isinstance(value, bool) else value
-
-
-_ROUNDING = 1e-6
-
-
-def objection(measured: Trial, settings: PlanSettings) -> str | None:
-    """Why a start is not acceptable. One is not if its worst moment may lie outside the run."""
-    if _excess(measured["max_queue_reach"], settings.max_queue) > 1:
-        return "queue too long"
-    if _excess(measured["max_wait"], settings.max_wait) > 1:
-        return "wait too long"
-    if measured["queue_reaches_entrance"] and settings.max_queue is not None:
-        return "queue passes the road's start"
-    if not measured["cleared"] and settings.has_limits:
-        return "queue outlasts the run"
-    return None
 
 
 def best_of(rows: Sequence[Row], settings: PlanSettings) -> int:
@@ -204,17 +208,13 @@ def best_of(rows: Sequence[Row], settings: PlanSettings) -> int:
 
     def rank(n: int) -> tuple[float, ...]:
         row = rows[n]
+        lost = row["delay_seconds"] + row.get("detour_seconds", 0)
         if row["acceptable"]:
-            return 0, row["nominal_only"], not row["cleared"], round(row["delay_seconds"])
+            is_risky = row["nominal_only"] and settings.max_risk is None
+            return 0, is_risky, not row["cleared"], round(lost)
         # A figure that is only a lower bound must not win against one that is known.
-        excess = max(
-            _excess(row["max_queue_reach"], settings.max_queue),
-            _excess(row["max_wait"], settings.max_wait),
-        )
-        return 1, not row["cleared"], row["queue_reaches_entrance"], excess, row["delay_seconds"]
+        chance = (row.get("risk") or 0) * (settings.max_risk is not None)
+        known = not row["cleared"], row["queue_reaches_entrance"]
+        return 1, *known, chance, excess(row, settings), lost
 
     return min(range(len(rows)), key=rank)
-
-
-def _excess(value: float, limit: float | None) -> float:
-    return 0.0 if limit is None else value / (limit + _ROUNDING)

@@ -1,22 +1,25 @@
 """The options of a plan, and the starts that follow from them."""
 
 import math
-from typing import Annotated
+from collections.abc import Sequence
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from traffic2d import limits
 from traffic2d.arrays import Floats
 from traffic2d.errors import InputError
+from traffic2d.model.controls import Closure
 from traffic2d.results.display import duration
 from traffic2d.scenario.scenario import Scenario
-from traffic2d.settings import Length, PositiveTime, Settings, Time, flag
+from traffic2d.settings import Length, PositiveTime, Settings, Share, Time, flag
 
 
 class PlanSettings(Settings):
     """Starts are `step` apart. One is acceptable if no queue reaches further upstream than
-    `max_queue`, and no driver loses more than `max_wait`.
+    `max_queue`, and no driver loses more than `max_wait`; with `max_risk`, if the chance of either
+    is no higher than that.
 
     Times are in s and lengths in m, unless they are strings with a unit.
     """
@@ -30,13 +33,22 @@ class PlanSettings(Settings):
     max_wait: Annotated[Time, Field(ge=0)] | None = flag(
         None, "TIME", 'The most time that a driver may lose, as in "10 min".', "no limit"
     )
+    max_risk: Share | None = flag(
+        None, "SHARE", 'The highest chance of breaking a limit, as in "20 %".', "judge the median"
+    )
+
+    @model_validator(mode="after")
+    def _risk_of_something(self) -> Self:
+        if self.max_risk is not None and not self.has_limits:
+            raise ValueError("--max-risk needs a limit to break; add --max-queue or --max-wait")
+        return self
 
     @property
     def has_limits(self) -> bool:
         return self.max_queue is not None or self.max_wait is not None
 
 
-def closure_duration(scenario: Scenario, source: str) -> float:
+def closure_duration(scenario: Scenario, site: Sequence[Closure], source: str) -> float:
     """Of the closure to be planned. Raises InputError if the scenario cannot be planned."""
     if not scenario.closure:
         raise InputError(f"{source}: has no closure to plan; add a [[closure]] with start and end")
@@ -45,8 +57,8 @@ def closure_duration(scenario: Scenario, source: str) -> float:
             f"{source}: model.kind: plan compares densities, not single vehicles; add "
             "--set model.kind=2d"
         )
-    closure = scenario.closure[0]
-    if closure.end is None or closure.end == closure.start:
+    closure = site[0]
+    if closure.end == math.inf or closure.end == closure.start:
         raise InputError(
             f"{source}: closure.0.end: plan keeps the closure's duration, and it has none; give it "
             "an end after its start"

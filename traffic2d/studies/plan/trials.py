@@ -5,7 +5,6 @@ import hashlib
 import logging
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from typing import Any
 
 from traffic2d.arrays import Floats
@@ -18,13 +17,20 @@ from traffic2d.results.folder import ResultFolder
 from traffic2d.results.summaries.plan import Premises
 from traffic2d.scenario.problem import Problem
 from traffic2d.simulation.variants import NOMINAL, Variant
-from traffic2d.studies.plan.branches import Branch, BranchResult, run_baseline, run_branch
+from traffic2d.studies.plan.branches import (
+    Branch,
+    BranchResult,
+    moved,
+    planned_and_others,
+    run_baseline,
+    run_branch,
+)
 
 log = logging.getLogger(__name__)
 
 
 class Trials(ExitStack):
-    """A trial is the first closure of `problem`, for `length` seconds from one of `starts`.
+    """A trial is the first site of `problem`, closed from one of `starts`.
 
     This context runs a baseline, and starts workers, only once a trial needs them.
     """
@@ -34,29 +40,29 @@ class Trials(ExitStack):
         problem: Problem,
         density: Floats,
         starts: Floats,
-        length: float,
         folder: ResultFolder,
         placement: Placement,
     ) -> None:
         super().__init__()
-        self._problem, self._density, self._starts, self._length = problem, density, starts, length
+        self._problem, self._density, self._starts = problem, density, starts
         self._folder, self._placement, self._store = folder, placement, Store(folder)
         # The starts decide where the solver stops, and so the last digits of every result.
         self._common = fingerprint(problem.scenario).encode() + starts.tobytes()
         self._road: Variant | None = None
+        self._variants: dict[Variant, None] = {}
         self.computed = 0
 
     def run(
         self, starts: Sequence[float], variant: Variant, progress: Progress
     ) -> list[BranchResult]:
         """What `run_branch` gives for each of `starts`, with the capacities of `variant`."""
+        self._variants[variant] = None
         named = {self._name(start, *variant): start for start in starts}
         if missing := [name for name in named if name not in self._store.outcomes]:
             self._prepare(variant)
-            closure = variant.problem(self._problem).controls.closures[0]
+            site, _ = planned_and_others(variant.problem(self._problem))
             branches = [
-                Branch(replace(closure, start=t, end=t + self._length), self._states[t])
-                for t in map(named.__getitem__, missing)
+                Branch(moved(site, t), self._states[t]) for t in map(named.__getitem__, missing)
             ]
             with resumable():
                 for done, (index, result) in enumerate(self._workers.as_finished(branches), 1):
@@ -75,9 +81,11 @@ class Trials(ExitStack):
             self._store.add(name, Outcome(dict(self._premises)))
         return self._stored(name)
 
-    def write_records(self, variants: Sequence[Variant]) -> None:
+    def write_records(self) -> None:
         """Stage every trial that a later plan with other limits could reuse."""
-        trials = [(start, *variant) for variant in variants for start in self._starts.tolist()]
+        trials = [
+            (start, *variant) for variant in self._variants for start in self._starts.tolist()
+        ]
         with self._folder.file(RECORDS).open("w", encoding="utf-8") as file:
             for trial in [("premises",), *trials]:
                 if outcome := self._store.outcomes.get(name := self._name(*trial)):
@@ -85,7 +93,7 @@ class Trials(ExitStack):
 
     def _prepare(self, variant: Variant) -> None:
         """Have workers that hold the baseline of `variant`. Variants often share one."""
-        alone = len(self._problem.controls.closures) == 1
+        alone = not planned_and_others(self._problem)[1]
         road = Variant(lanes=variant.lanes) if alone else variant
         if road == self._road:
             return

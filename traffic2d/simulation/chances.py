@@ -1,0 +1,82 @@
+"""How much a closure's capacity is in doubt, and the chance that a queue forms.
+
+A *level* is a point of the standard normal distribution: at level 0 a site has its nominal
+capacity, and at `TENTH` it has what one site in ten falls short of.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from statistics import NormalDist
+
+import numpy as np
+
+from traffic2d.arrays import Floats
+from traffic2d.model.controls import Closure
+from traffic2d.model.sites import SCATTER
+from traffic2d.scenario.problem import Problem
+from traffic2d.simulation.capacity import Capacities
+
+chance_of, level_of = NormalDist().cdf, NormalDist().inv_cdf
+TENTH = level_of(0.1)
+CERTAIN = 4.0
+"""No level beyond this is told from it."""
+_QUEUE = 15.0
+"""Vehicles held back that make a queue: about 100 m of it, on two or three lanes."""
+
+
+def factor_at(level: float, closure: Closure, spread: float | None) -> float:
+    """On the closure's capacity. A `spread` that the user gives is what `TENTH` takes off."""
+    if spread is not None:
+        return max(1 - spread * level / TENTH, 0.05)
+    if closure.capacity < math.inf:
+        return math.exp(level * SCATTER["measured"])
+    return math.exp(level * SCATTER[closure.rating.kind]) if closure.rating else 1.0
+
+
+def spread_of(problem: Problem) -> float:
+    """The largest share that `TENTH` takes off the capacity of a closure within the run."""
+    given, end = problem.scenario.measures.capacity_spread, problem.scenario.time.end
+    closures = [c for c in problem.controls.closures if c.start < min(c.end, end)]
+    own = (1 - factor_at(TENTH, closure, None) for closure in closures)
+    return max(own, default=0.0) if given is None else given
+
+
+def queue_level(
+    problem: Problem, closures: Sequence[Closure], times: Floats, came: Floats
+) -> float:
+    """The level below which one of `closures` holds back a queue.
+
+    `came` (times, classes, faces) has passed `problem.site_faces` in the run without them.
+    """
+    grid, spread = problem.grid, problem.scenario.measures.capacity_spread
+    faces, pce = np.array(problem.site_faces), np.array([c.pce for c in problem.model.classes])
+    mix = (came[-1] - came[0]).sum(axis=1) + 1e-9
+    capacities, pieces = Capacities(problem, mix / mix.sum()), []
+    for closure in closures:
+        changes = (t for t in problem.controls.road_changes if closure.start < t < closure.end)
+        columns = grid.columns_in(closure.x)
+        within = (max(columns.start, 1) <= faces) & (faces < max(columns.stop, 2))
+        for start, end in pairwise([closure.start, *changes, closure.end]):
+            rows = slice(*times.searchsorted([start, end + 1e-9]))
+            weight = pce / capacities.pce if closure.capacity == math.inf else np.ones(len(pce))
+            counts = np.tensordot(came[rows][:, :, within], weight, (1, 0))
+            part = replace(closure, start=start, end=end, factor=1.0)
+            if len(counts) > 1 and counts.size:
+                limits = capacities.own(part), capacities.open_lanes(part)
+                pieces.append((times[rows, None], counts, part, *limits))
+
+    def holds_back(level: float) -> bool:
+        for at, counts, closure, own, lanes in pieces:
+            factor = factor_at(level, closure, spread)
+            excess = counts - at * min(own * factor, lanes * (1 if spread is None else factor))
+            if (excess - np.minimum.accumulate(excess)).max() > _QUEUE:
+                return True
+        return False
+
+    low, high = -CERTAIN, CERTAIN
+    while high - low > 0.01:
+        middle = (low + high) / 2
+        low, high = (middle, high) if holds_back(middle) else (low, middle)
+    return (low + high) / 2

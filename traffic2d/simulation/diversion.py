@@ -1,0 +1,107 @@
+"""Drivers who leave the road as they reach a queue, more of them the longer its delay."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from traffic2d.arrays import Bools, Floats, Ints
+from traffic2d.model.conditions import Conditions
+from traffic2d.model.pointwise import TINY
+from traffic2d.scenario.problem import Problem
+from traffic2d.scenario.tables import DiversionTable
+from traffic2d.simulation.controllers import Controller
+from traffic2d.solver.engine import Engine
+
+if TYPE_CHECKING:
+    from traffic2d.simulation.simulation import Simulation
+
+_GAP = 1000.0
+"""Queues closer than this are one, and no tail moves further in a period."""
+_SMEAR = 3
+"""The columns before a queue's tail that the scheme has already filled in part."""
+_MINUTE = 60.0
+
+
+def share_leaving(table: DiversionTable, delay: float) -> float:
+    return min(max(table.rate * (delay - table.detour) / _MINUTE, 0.0), table.most)
+
+
+class Diversion(Controller):
+    """Takes its share of those who have reached each queue's tail in the last period.
+
+    A queue's delay is the time lost in it during that period, over the vehicles that it moved on;
+    and at most its age, which is all that drivers know of a road that stands still. Those who
+    wait at the entrance are the end of the first queue.
+    """
+
+    period = 30.0
+
+    def __init__(self, table: DiversionTable, problem: Problem, cuts: Ints) -> None:
+        grid, classes = problem.grid, len(problem.model.classes)
+        fastest = Conditions(problem.model, grid, problem.controls).velocity.max(axis=0)
+        self._table, self._cuts, self._gap = table, cuts, max(round(_GAP / grid.dx), 1)
+        self._moves = fastest.max(axis=1) > 0
+        self._free_times = grid.dx / np.where(fastest > 0, fastest, np.inf)
+        self._entrances = [n for n, way in enumerate(problem.controls.sources) if way.x is None]
+        self.state = {
+            "counters": np.zeros((2, classes, grid.nx + 1)),
+            "came": np.zeros(classes),
+            "since": np.full(grid.nx, np.inf),  # when the queue in each column began
+            "owed": np.zeros((classes, grid.nx)),  # vehicles yet to leave, at each queue's tail
+        }
+
+    def act(self, simulation: "Simulation") -> None:
+        solver, last = simulation.solver, self.state
+        counters, came, waiting = solver.ledger.by_column(), *solver.ledger.at(self._entrances)
+        self.state = {
+            "counters": counters,
+            "came": came,
+            "since": np.full_like(last["since"], np.inf),
+            "owed": np.zeros_like(last["owed"]),
+        }
+        queued = solver.ledger.queued()
+        queued[0] |= waiting.sum() > 1
+        if not queued.any():
+            return
+        passed, held = (counters - last["counters"]) * self._moves[:, None]
+        lost = (held[:, :-1] - passed[:, 1:] * self._free_times).sum(axis=0)
+        lost[0] += waiting.sum() * self.period
+        for tail, head in _stretches(queued, self._gap):
+            near = slice(max(tail - self._gap, 0), head)
+            since = last["since"][near]
+            began = self.state["since"][tail:head] = min(since.min(), solver.time - self.period)
+            before = max(tail - _SMEAR, 0)
+            moved_on = max(passed[:, tail + 1 : head + 1].sum(axis=0).mean(), TINY)
+            delay = min(lost[before:head].sum() / moved_on, solver.time - began)
+            if not (share := share_leaving(self._table, delay)):
+                continue
+            arrived = passed[:, before] + (before == 0) * (came - last["came"])
+            if since.min() < np.inf:  # a tail that grows upstream meets more than pass a place
+                grown = near.start + int(np.isfinite(since).argmax()) - tail
+                ahead = held[:, before - 1] / self.period if before else arrived * self._pace()
+                arrived = arrived + grown * ahead
+            wanted = share * arrived + last["owed"][:, near].sum(axis=1)
+            self.state["owed"][:, tail] = wanted - self._take(solver, np.maximum(wanted, 0), tail)
+
+    def _pace(self) -> Floats:
+        """The share of a period's free-flowing arrivals that the first column holds."""
+        return self._free_times[:, 0] / self.period
+
+    def _take(self, solver: Engine, wanted: Floats, tail: int) -> Floats:
+        taken = np.zeros((len(wanted), 1 + solver.grid.nx))
+        for source in self._entrances if tail == 0 else ():
+            taken[:, 0] += solver.take_from_queue(wanted - taken[:, 0], source)
+        taken[:, 1:] = solver.take_off_road(np.maximum(wanted - taken[:, 0], 0), tail)
+        present = np.cumsum(solver.live_density.sum(axis=1) * solver.grid.cell_area, axis=1)
+        present, columns = np.pad(present, ((0, 0), (1, 0))), np.arange(solver.grid.nx)
+        first = self._cuts[self._cuts.searchsorted(columns, "right") - 1]
+        behind = np.pad(present[:, columns] - present[:, first], ((0, 0), (1, 0)))
+        solver.ledger.note_diverted(taken, behind)
+        return taken.sum(axis=1)
+
+
+def _stretches(queued: Bools, gap: int) -> list[tuple[int, int]]:
+    """Each queue's first column, and one past its last."""
+    columns = np.flatnonzero(queued)
+    parts = np.split(columns, np.flatnonzero(np.diff(columns) > gap) + 1)
+    return [(int(part[0]), int(part[-1]) + 1) for part in parts]

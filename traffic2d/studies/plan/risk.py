@@ -1,0 +1,80 @@
+"""Whether a start keeps the limits, and the chance that it does not."""
+
+from collections.abc import Callable, Sequence
+
+from traffic2d.results.summaries.plan import Trial
+from traffic2d.simulation.chances import CERTAIN, TENTH, chance_of, level_of
+from traffic2d.studies.plan.branches import BranchResult
+from traffic2d.studies.plan.settings import PlanSettings
+
+Tried = dict[float, BranchResult]
+"""One start's trials, by the level of the site's capacity."""
+
+_ROUNDING = 1e-6
+_RARE = level_of(0.01)
+_FINER = level_of(0.25), level_of(0.75), _RARE
+
+
+def objection(measured: Trial, settings: PlanSettings) -> str | None:
+    """Why a start is not acceptable. One is not if its worst moment may lie outside the run."""
+    if _ratio(measured["max_queue_reach"], settings.max_queue) > 1:
+        return "queue too long"
+    if _ratio(measured["max_wait"], settings.max_wait) > 1:
+        return "wait too long"
+    if measured["queue_reaches_entrance"] and settings.max_queue is not None:
+        return "queue passes the road's start"
+    if not measured["cleared"] and settings.has_limits:
+        return "queue outlasts the run"
+    return None
+
+
+def excess(measured: Trial, settings: PlanSettings) -> float:
+    """The largest figure over its limit."""
+    reach = _ratio(measured["max_queue_reach"], settings.max_queue)
+    return max(reach, _ratio(measured["max_wait"], settings.max_wait))
+
+
+def _ratio(value: float, limit: float | None) -> float:
+    return 0.0 if limit is None else value / (limit + _ROUNDING)
+
+
+def narrow_down(
+    starts: dict[float, Tried],
+    settings: PlanSettings,
+    run: Callable[[Sequence[float], float], None],
+) -> None:
+    """`run` starts at further levels, each only if its limits are first broken near that level."""
+    asked = (
+        [level_of(settings.max_risk)]
+        if 0 < (settings.max_risk or 0) < 1 and settings.max_risk
+        else []
+    )
+    for level in dict.fromkeys([TENTH, -TENTH, *asked, *_FINER]):
+        brackets = {start: _bracket(tried, settings) for start, tried in starts.items()}
+        run([start for start, (low, high) in brackets.items() if low < level < high], level)
+
+
+def risk(tried: Tried, settings: PlanSettings) -> float:
+    """The chance of a capacity below the one at which the worst figure just meets its limit."""
+    low, high = _bracket(tried, settings)
+    over = {level: excess(trial, settings) - 1 for level, trial in tried.items()}
+    if low == -CERTAIN:
+        return round(chance_of(high) / 2, 3)
+    if high == CERTAIN:  # even the best trial fails, so go on from the last two
+        before = sorted(over)[-2]
+        slope = (over[before] - over[low]) / (low - before)
+        return round(chance_of(low + over[low] / slope), 3) if min(slope, over[low]) > 0 else 1.0
+    kept = over.get(high, -1.0)
+    part = over[low] / (over[low] - kept) if over[low] > 0 else 0.5
+    return round(chance_of(low + part * (high - low)), 3)
+
+
+def _bracket(tried: Tried, settings: PlanSettings) -> tuple[float, float]:
+    """The levels between which the limits begin to be kept."""
+    broken = [level for level, trial in tried.items() if objection(trial, settings)]
+    low = max(broken, default=-CERTAIN)
+    high = min((level for level in tried if level > low), default=CERTAIN)
+    queues_below = tried[0.0]["queue_level"]
+    if high in tried and queues_below > low:  # what is kept without a queue holds until one forms
+        high = min(high, queues_below)
+    return low, high
