@@ -42,6 +42,7 @@ _HOMES = {
     "studies.calibrate.detectors.run": ["calibrate_corridor"],
     "studies.calibrate.settings": ["CalibrateSettings", "CorridorSettings"],
     "studies.calibrate.trajectories": ["calibrate"],
+    "studies.compare": ["compare"],
     "studies.kde.settings": ["DetectorKdeSettings", "KdeSettings"],
     "studies.kde.trajectories": ["kde"],
     "studies.plan.run": ["plan"],

@@ -268,3 +268,14 @@ def _show_line(text: str, error: Exception) -> str:
     elif re.search(r"=\s*-?\d+,\d", line):
         hint = "\nUse a decimal point, not a comma."
     return f"\n  {number} | {line}{hint}"
+
+
+def flatten(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Nested tables as one table of dotted keys."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        if isinstance(value, Mapping) and value:
+            flat |= {f"{key}.{inner}": item for inner, item in flatten(value).items()}
+        else:
+            flat[key] = value
+    return flat

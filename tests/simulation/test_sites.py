@@ -145,7 +145,7 @@ def test_the_range_is_one_run_at_each_percentile(keys, scatter):
     # A queue is 15 vehicles, held back within the 600 s.
     expected = NormalDist().cdf(np.log((1 - 15 / 600) / site["capacity"]) / SCATTER[scatter])
     assert summary["queue_chance"] == pytest.approx(expected, abs=0.01)
-    assert "8 times in 10 between" in next(describe(summary))
+    assert "8 times in 10 between" in " ".join(describe(summary))
 
 
 def test_a_forecast_has_two_digits():
@@ -160,3 +160,16 @@ def test_single_vehicles_carry_the_printed_capacity(seed):
     summary = Simulation(road(0, {"kind": "vehicles", "seed": seed}, inflow=inflow)).summary()
     assert pytest.approx(0.95 * summary["road_capacity"]["capacity"], rel=0.01) == 5400 / 3600
     assert summary["max_queue_length"] <= 100 and summary["max_waiting"] < 10
+
+
+def test_the_headline_is_the_closures_own_queue():
+    """The lane drop upstream lets 3,828 veh/h through, which the site carries."""
+    tables = {"section": [{"x": [3000, 3500], "lanes": [2, 3]}], "measures": {"capacity_spread": 0}}
+    late = SITE | {"start": 1200}
+    free, held = (
+        Simulation(road(4800, closure=[late | keys], **tables)).summary()
+        for keys in ({"capacity": "4000 veh/h"}, {"capacity": "3700 veh/h", "end": 1800})
+    )
+    assert free["closure_queue_reach"] == 0 and free["max_queue_reach"] > 2000
+    assert "No queue forms at the closure." in describe(free)
+    assert 200 < held["closure_queue_reach"] < 700 and held["max_queue_reach"] > 2000

@@ -54,7 +54,7 @@ def test_delay_and_its_range_at_a_given_site_capacity(kind, dx, dy):
         least, most = summary[f"{key}_range_seconds"]
         assert [least, summary[f"{key}_seconds"], most] == pytest.approx(expected, rel=0.002)
     assert summary["closures"][0]["queued_capacity"] == pytest.approx(site)
-    assert said(summary).startswith("The closure adds 8")
+    assert said(summary).splitlines()[3].startswith("The closure adds 8")
 
 
 def test_the_spread_of_a_closure_with_no_capacity_is_that_of_the_lanes():

@@ -11,8 +11,12 @@ import tomli_w
 from traffic2d import InputError, Scenario
 from traffic2d.parallel import Placement
 from traffic2d.plots.commands.plan import figures
+from traffic2d.plots.commands.windows import figures as window_figures
 from traffic2d.results.summaries.plan import describe
+from traffic2d.results.summaries.windows import describe as describe_windows
+from traffic2d.scenario.problem import prepare
 from traffic2d.simulation.simulation import summarise
+from traffic2d.studies.plan.cases import Case
 from traffic2d.studies.plan.run import plan
 from traffic2d.studies.plan.settings import PlanSettings
 
@@ -250,3 +254,74 @@ def test_a_staged_site_moves_whole_and_drivers_leave_as_in_a_whole_run(tmp_path)
     assert row["delay_seconds"] == pytest.approx(whole["added_delay_seconds"], rel=1e-3)
     assert row["diverted"] == pytest.approx(whole["diverted"]["car"], rel=1e-3)
     assert row["delay_cost"] == pytest.approx(whole["added_delay_cost"], rel=1e-3)
+
+
+DAY_DEMAND = (
+    [300] * 5
+    + [1200, 2500, 3100, 2900]
+    + [1700] * 6
+    + [2300, 2900, 3000, 2300, 1500, 1150, 1100, 700, 500]
+)
+
+
+def repeating_day(tmp_path, **changes):
+    rows = (f"{hour:02}:00,{count}" for hour, count in enumerate(DAY_DEMAND))
+    (tmp_path / "day.csv").write_text("\n".join(["time,count", *rows]))
+    day = {
+        "time": {"start": "00:00", "end": "24 h"},
+        "inflow": [{"counts": str(tmp_path / "day.csv")}],
+    }
+    table = tables(**day, grid={"dx": 200, "dy": 3.75}) | changes
+    table["closure"][0]["end"] = "6 h"
+    return table
+
+
+def longest_wait(start, end, site):
+    """In a point queue on that day and the next, minute by minute."""
+    t = 60 * np.arange(56 * 60)
+    arriving = np.take(DAY_DEMAND, (t - AT // SPEED) // HOUR % 24) / 60
+    excess = np.r_[0, np.cumsum(arriving - np.where((start <= t) & (t < end), site, ROAD) / 60)]
+    came = np.r_[0, arriving.cumsum()]
+    left = came - (excess - np.minimum.accumulate(excess))
+    return 60 * (np.interp(came, left, np.arange(len(came))) - np.arange(len(came))).max()
+
+
+def test_windows_agree_with_a_point_queue_for_one_and_two_lanes(tmp_path):
+    result = planned(
+        tmp_path / "out", repeating_day(tmp_path), max_wait="11 min", windows=True, step="1 h"
+    )
+    rows = result.table("windows")
+    assert len(rows) == 2 * 24 and result.summary["computed"] < 2 * 24
+    for lanes, start, end in rows.select("lanes_closed", "start_s", "end_s").rows():
+        site = SITE * (3 - lanes) / 2
+        assert longest_wait(start, end, site) <= 660 < longest_wait(start, end + HOUR, site)
+    said = list(describe_windows(result.summary))
+    assert "  19:00 to 06:00: 11 h" in said and "  21:00 to 05:00: 8 h" not in said
+    (axes,) = dict(window_figures(result))["chart.png"].axes
+    assert [text.get_text() for text in axes.texts][:9] == list("222221000")
+
+
+def test_a_work_zone_has_its_own_capacity_at_night(tmp_path):
+    closure = [{"lanes": [3], "x": [AT, AT + 200], "kind": "work_zone"}]
+    problem, _ = prepare(Scenario.parse(repeating_day(tmp_path, closure=closure), "road"))
+    parts = Case(4 * HOUR, 31 * HOUR, 2).site(problem)
+    assert [(c.end / HOUR, c.rating.night) for c in parts] == [
+        (6, True),
+        (18, False),
+        (30, True),
+        (31, False),
+    ]
+    assert {c.lanes for c in parts} == {(2, 3)}
+
+
+def test_where_counts_repeat_a_closure_may_run_past_midnight(rows, tmp_path):
+    summary = planned(
+        tmp_path / "out", repeating_day(tmp_path), max_wait="5 min", step="2 h"
+    ).summary
+    good = [row["start"] for row in summary["table"] if row["acceptable"]]
+    assert good == ["00:00", "20:00", "22:00"] and summary["warnings"] == []
+    short = planned(tmp_path / "short", step="2 h").summary
+    assert "Starts after" not in " ".join(describe(summary))
+    assert "Starts after 03:00 were left out" in " ".join(
+        describe(short | {"table": rows, "step": 1800})
+    )

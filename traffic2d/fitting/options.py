@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from traffic2d.settings import (
     Density,
@@ -16,13 +16,19 @@ from traffic2d.settings import (
 )
 
 
+def _with_a_fit(law: str) -> str:
+    if law == "breakpoint":
+        raise ValueError("this law has no fit; take smulders, which is the nearest")
+    return law
+
+
 class FitOptions(Settings):
     """The choices in a fit. What is None has a default that follows from the data."""
 
     speeds: Literal["per-class", "shared"] = flag(
         "per-class", "KIND", "per-class: a free velocity for each class; shared: one.", "per-class"
     )
-    speed_law: SpeedLaw = flag(
+    speed_law: Annotated[SpeedLaw, AfterValidator(_with_a_fit)] = flag(
         "greenshields",
         "NAME",
         "greenshields (the paper's), or for queues triangular or smulders.",

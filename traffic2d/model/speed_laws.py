@@ -19,11 +19,12 @@ class Curve:
     free: Values  # the speed on an empty road, never negative
     wave: Values  # the speed at which waves run back through a queue
     critical: Values  # the occupancy at which the flow is highest
-    fall: Values  # −du/dr on an empty road
+    fall: Values  # −du/dr where free traffic slows
 
     name: ClassVar[str]
     has_wave: ClassVar[bool] = True
     """Whether the wave speed is a parameter. Only then can a capacity be chosen."""
+    has_critical_speed: ClassVar[bool] = False
 
     @classmethod
     def of(cls, free: Values, wave: Values = 0.0, critical_speed: Values = 0.0) -> Self:
@@ -119,6 +120,7 @@ class Smulders(Curve):
     """
 
     name = "smulders"
+    has_critical_speed = True
 
     @classmethod
     def of(cls, free: Values, wave: Values = 0.0, critical_speed: Values = 0.0) -> Self:
@@ -135,7 +137,42 @@ class Smulders(Curve):
         return where(r > self.critical, -self.wave * (spacing * spacing), -self.fall)
 
 
-LAWS: tuple[type[Curve], ...] = (Greenshields, Triangular, Smulders)
+class Breakpoint(Curve):
+    """As `Smulders`, but the free speed holds up to half of r_c, and falls twice as fast beyond.
+
+    That is the shape of the Highway Capacity Manual's curves. The flow peaks at r_c only if v_c is
+    at least 2 v / 3, so a faster class has that in its place.
+    """
+
+    name = "breakpoint"
+    has_critical_speed = True
+
+    @classmethod
+    def of(cls, free: Values, wave: Values = 0.0, critical_speed: Values = 0.0) -> Self:
+        speed = smaller(larger(critical_speed, 2 / 3 * free), free)
+        critical = wave / larger(speed + wave, TINY)
+        return cls(free, wave, critical, 2 * (free - speed) / larger(critical, TINY))
+
+    def speed(self, r: Values) -> Values:
+        queued = self.wave * (larger(1.0 - r, 0.0) * (1.0 / larger(r, TINY)))
+        flowing = self.free - self.fall * larger(r - 0.5 * self.critical, 0.0)
+        return where(r > self.critical, queued, flowing)
+
+    def slope(self, r: Values) -> Values:
+        spacing = 1.0 / larger(r, TINY)
+        flowing = where(r > 0.5 * self.critical, -self.fall, 0.0)
+        return where(r > self.critical, -self.wave * (spacing * spacing), flowing)
+
+    def demand(self, r: Values) -> Values:
+        r = smaller(r, self.critical)
+        return r * (self.free - self.fall * larger(r - 0.5 * self.critical, 0.0))
+
+    @property
+    def critical_speed(self) -> Values:
+        return self.free - 0.5 * self.fall * self.critical
+
+
+LAWS: tuple[type[Curve], ...] = (Greenshields, Triangular, Smulders, Breakpoint)
 
 SPEED_LAWS = tuple(law.name for law in LAWS)
 

@@ -53,8 +53,8 @@ class Model:
     metres. `capacity_drop` is the share of its capacity that a bottleneck loses to a queue.
     A `relaxation_time` makes the model second order; see `second_order` for the two after it.
 
-    `speed_law` is "greenshields", "triangular" or "smulders". Speeds are in m/s, `relaxation_time`
-    in s, and `mixing_length` in m; `anticipation` is α.
+    `speed_law` is "greenshields", "triangular", "smulders" or "breakpoint". Speeds are in m/s,
+    `relaxation_time` in s, and `mixing_length` in m; `anticipation` is α.
     """
 
     classes: tuple[VehicleClass, ...]

@@ -35,7 +35,7 @@ def density_scale(levels: Floats, colours: str = DENSITY_COLOURS) -> ScalarMappa
     return ScalarMappable(BoundaryNorm(levels, bands.N), bands.with_extremes(under="none"))
 
 
-def _colouring(scale: ScalarMappable, **more: Any) -> dict[str, Any]:
+def colouring(scale: ScalarMappable, **more: Any) -> dict[str, Any]:
     return {"cmap": scale.cmap, "norm": scale.norm} | more
 
 
@@ -62,14 +62,14 @@ def draw_density(
     field = thin(thin(field), 0)
     if grid.ny <= road.lanes or grid.nx == 1:  # contours would blend whole lanes
         extent = (*road.x_range, *road.y_range)
-        look = _colouring(scale, interpolation="nearest", alpha=alpha)
+        look = colouring(scale, interpolation="nearest", alpha=alpha)
         axes.imshow(field, extent=extent, origin="lower", aspect="auto", **look)
     elif field.max() > levels[0]:
         shown = Grid(road, field.shape[1], field.shape[0])
         x = np.r_[road.x_range[0], shown.x, road.x_range[1]]
         y = np.r_[road.y_range[0], shown.y, road.y_range[1]]
         padded = np.minimum(np.pad(field, 1, mode="edge"), levels[-1])
-        axes.contourf(x, y, padded, levels, alpha=alpha, **_colouring(scale))
+        axes.contourf(x, y, padded, levels, alpha=alpha, **colouring(scale))
     mark_lanes(axes, road)
     return scale
 
@@ -98,7 +98,10 @@ def density_panels(result: Result) -> Figure:
     blocks, height = math.ceil(len(classes) / columns), 1.0 if len(indices) > 1 else 2.0
     panels = Panels(len(indices), columns, max(9 / columns, 4), height, blocks, outline.key())
     for place, (k, name) in enumerate(classes.items()):
-        levels = density_levels(max(float(frame[k].max()) for frame in frames), outline.faintest)
+        levels = density_levels(
+            max(outline.darkest(name), *(float(frame[k].max()) for frame in frames)),
+            outline.faintest,
+        )
         column = panels.column(place)
         for axes, n, frame in zip(column, indices, frames, strict=True):
             scale = draw_density(axes, grid, frame[k], levels)
@@ -123,9 +126,11 @@ def space_time(result: Result) -> Figure:
     panels = Panels(1, columns, width, 3.4, blocks, two_line_ticks=display.clock is not None)
     for place, (k, name) in enumerate(classes.items()):
         (axes,) = panels.column(place)
-        levels = density_levels(float(density[:, k].max()), outline.faintest)
+        levels = density_levels(
+            max(float(density[:, k].max()), outline.darkest(name)), outline.faintest
+        )
         scale = density_scale(levels)
-        axes.pcolorfast(t, x, density[:, k].T, **_colouring(scale))
+        axes.pcolorfast(t, x, density[:, k].T, **colouring(scale))
         mark_events(axes, outline)
         axes.set(xlim=t[[0, -1]], ylim=x[[0, -1]])
         panels.title(axes, short(name))

@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from traffic2d.arrays import Floats
+from traffic2d.detectors.congestion import CONGESTED_SPEED
 from traffic2d.plots.axes import time_axis, unit_axis
-from traffic2d.plots.fields import mark_events
+from traffic2d.plots.fields import colouring, mark_events
 from traffic2d.plots.moments import MEASURES, present_classes
 from traffic2d.plots.outline import Outline
 from traffic2d.plots.style import legend, new_figure, short
@@ -23,18 +26,35 @@ _EMPTY = "0.88"
 _DURING_CLOSURE: dict[str, Any] = {"color": "0.5", "alpha": 0.15, "lw": 0}
 
 
-def speed_diagram(result: Result) -> Figure:
-    """Speed against place and time, and beside it the road from above."""
+def speed_scale(*results: Result) -> ScalarMappable:
+    """Red turns to blue at the speed of congestion, so that dense or slow traffic is no jam."""
+    top = max(np.nanmax(result.array("speed", MEASURES), initial=0.1) for result in results)
+    return ScalarMappable(TwoSlopeNorm(min(CONGESTED_SPEED, 0.6 * top), 0, top), "RdYlBu")
+
+
+def draw_speeds(axes: Axes, result: Result, scale: ScalarMappable) -> None:
     t, x, speed = (result.array(key, MEASURES) for key in ("speed_t", "speed_x", "speed"))
-    outline = Outline(result, upright=True)
+    axes.pcolorfast(t, x, speed.T, **colouring(scale))
+    mark_events(axes, Outline(result))
+    axes.set(facecolor=_EMPTY, xlim=t[[0, -1]])
+
+
+def speed_bar(figure: Figure, axes: Any, scale: ScalarMappable, display: Display) -> None:
+    bar = figure.colorbar(scale, ax=axes, pad=0.02).ax
+    bar.set_yscale("linear")
+    unit_axis(bar.yaxis, display.speed_unit, "mean speed, all lanes")
+
+
+def speed_diagram(result: Result, times: tuple[float, float] | None = None) -> Figure:
+    """Speed against place and time, and beside it the road from above."""
+    outline, scale = Outline(result, upright=True), speed_scale(result)
     display, figure = outline.display, new_figure(9.6, 5)
     road, axes = figure.subplots(1, 2, sharey=True, width_ratios=(1, 11))
-    top = np.nanmax(speed, initial=0.1)
-    mesh = axes.pcolorfast(t, x, speed.T, cmap="RdYlBu", vmin=0, vmax=top)
-    unit_axis(figure.colorbar(mesh, pad=0.02).ax.yaxis, display.speed_unit, "mean speed, all lanes")
-    mark_events(axes, outline)
-    axes.set(title="Speed; traffic drives up the picture", facecolor=_EMPTY, xlim=t[[0, -1]])
+    draw_speeds(axes, result, scale)
+    speed_bar(figure, axes, scale, display)
+    axes.set(title="Speed; traffic drives up the picture", xlim=times or axes.get_xlim())
     time_axis(axes.xaxis, display)
+    speed = result.array("speed", MEASURES)
     outline.draw_markings(road)
     outline.draw(road, None)
     outline.set_axes(road)
@@ -134,9 +154,8 @@ def meters(result: Result) -> Figure:
     summary, show = result.summary, Display.of(result.summary)
     keys = "t", "meter_rate", "ramp_waiting", "meter_density"
     t, *series = (result.array(key, MEASURES) for key in keys)
-    metered = [
-        (n, *item) for n, item in enumerate(summary["on_ramps"].items()) if "meter" in item[1]
-    ]
+    ramps = enumerate(summary["on_ramps"].items())
+    metered = [(n, name, ramp) for n, (name, ramp) in ramps if "meter" in ramp]
     shown = sorted(sorted(metered, key=lambda item: -item[2]["max_waiting"])[:_MOST_METERS])
     rows = 2 + any("target" in ramp["meter"] for *_, ramp in shown)
     figure, key = new_figure(5.5 + 3 * len(shown), 0.9 + 1.9 * rows), {}

@@ -6,8 +6,10 @@ from itertools import islice
 import numpy as np
 
 from traffic2d.arrays import Floats, Ints
+from traffic2d.clock import DAY
 from traffic2d.model.bottlenecks import SHORTEST_QUEUE
 from traffic2d.results.result import Result
+from traffic2d.units import HOUR
 
 MEASURES = "measures.npz"
 _NEARLY_EMPTY = 0.02
@@ -77,12 +79,26 @@ def _stays_occupied(vehicles: dict[str, dict[str, float]]) -> bool:
     return min(ends) > _NEARLY_EMPTY * max(ends)
 
 
+def hours_of_queue(result: Result) -> tuple[float, float] | None:
+    """The times round the queue or the closure, if it is lost in a run of over a day."""
+    event, last = _event(result), result.summary["end"]
+    if event is None or last <= DAY or event[2] - event[0] > last / 4:
+        return None
+    margin = max(HOUR, (event[2] - event[0]) / 4)
+    return max(event[0] - margin, 0), min(event[2] + margin, last)
+
+
 def _event(result: Result) -> tuple[float, float, float] | None:
-    """When the longest queue, or else the first closure, begins, is at its height and ends."""
+    """When a queue or a closure begins, is at its height and ends: the closure's own queue, or
+    else the first closure, or else the longest queue."""
     summary = result.summary
-    if summary.get("max_queue_length", 0) >= SHORTEST_QUEUE:
-        times, length = (result.array(key, MEASURES) for key in ("t", "queue_length"))
-        clear, peak = times[length == 0], summary["max_queue_time"]
-        return clear[clear < peak].max(initial=0), peak, clear[clear > peak].min(initial=times[-1])
-    windows = ((c["start"], c["end"]) for c in summary.get("closures", ()) if c["start"] < c["end"])
-    return next(((start, (start + end) / 2, end) for start, end in windows), None)
+    closures = [c for c in summary.get("closures", ()) if c["start"] < c["end"]]
+    reach = summary.get("closure_queue_reach", summary.get("max_queue_length", 0))
+    if reach < SHORTEST_QUEUE:
+        windows = ((c["start"], (c["start"] + c["end"]) / 2, c["end"]) for c in closures)
+        return next(windows, None)
+    times, length = (result.array(key, MEASURES) for key in ("t", "queue_length"))
+    clear, peak = times[length == 0], summary["max_queue_time"]
+    if summary.get("reach_without_closures"):
+        peak = summary["closure_queue_time"]
+    return clear[clear < peak].max(initial=0), peak, clear[clear > peak].min(initial=times[-1])

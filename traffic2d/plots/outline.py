@@ -34,6 +34,8 @@ class Outline:
         self.display, self.is_study = Display.of(summary), "travel_time" in summary
         self.closures = [c for c in summary.get("closures", ()) if c["start"] < c["end"]]
         self._sections = summary.get("sections", ())
+        jam = summary["model"]["lane_jam_density"] if "mix" in summary else 0.0
+        self._half_jam = {name: jam / 2 * share for name, share in summary.get("mix", {}).items()}
         self.ramps: dict[str, list[float]] = {
             "on-ramp": [sum(ramp["x"]) / 2 for ramp in summary.get("on_ramps", {}).values()],
             "off-ramp": [ramp["x"] for ramp in summary.get("off_ramps", ())],
@@ -52,6 +54,11 @@ class Outline:
     def faintest(self) -> float:
         """The least density that must show, in `density_unit`: night traffic beside a jam."""
         return 0.1 if self.is_study else np.inf
+
+    def darkest(self, name: str) -> float:
+        """The least density of a class that may get the darkest colour, in `density_unit`: its part
+        of half a jam, so that a road with no queue looks light."""
+        return self._half_jam.get(name, 0.0) / self.display.density_unit.size
 
     def lanes_at(self, x: Floats) -> Floats:
         """How many lanes the road has at each `x`."""

@@ -103,6 +103,12 @@ class Display:
             seconds = round((self.clock.time_of_day + seconds) / 60) * 60 - self.clock.time_of_day
         return self.clock.show(seconds, with_day=self.end > DAY)
 
+    def day_and_time(self, seconds: float) -> str:
+        """`time`, with the weekday in place of a date."""
+        if self.clock and self.clock.date:
+            return f"{self.clock.at(seconds):%a %H:%M}"
+        return self.time(seconds)
+
     def moment(self, seconds: float) -> str:
         """`time`, for a title."""
         return self.time(seconds) if self.clock else f"t = {self.time(seconds)}"

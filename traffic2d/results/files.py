@@ -72,6 +72,8 @@ class MemoryFiles(Files):
 def _cell(value: Any) -> Any:
     if isinstance(value, str):
         return csv_cell(value)
+    if isinstance(value, bool):
+        return str(value).lower()
     if isinstance(value, float):
         return f"{value:.10g}" if math.isfinite(value) else ""
     return value

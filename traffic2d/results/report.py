@@ -19,6 +19,8 @@ TITLES = {
     "simulate": "Simulated traffic",
     "sweep": "Simulated cases compared",
     "plan": "When can the closure start?",
+    "windows": "When can lanes be closed?",
+    "compare": "Results compared",
     "kde": "Measured traffic",
     "calibrate": "The model fitted to measurements",
     "corridor": "A corridor fitted to detector data",
@@ -38,10 +40,12 @@ class Block:
 @dataclass(frozen=True)
 class Account:
     title: str
+    studied: list[Block]
     answer: list[Block]
     assumptions: list[Block]
     table: list[list[str]]
     warnings: list[str]
+    details: list[Block]
 
 
 def words(result: Result, part: str = "describe") -> list[Any]:
@@ -59,13 +63,16 @@ def account_of(result: Result) -> Account:
     # What a reader says of its file comes first in the terminal, but is not the answer.
     reading = summary.get("recording") or summary.get("detector_data") or {}
     assumed = [*words(result, "assumptions"), *summary.get("notes", ()), *reading.get("lines", ())]
-    answer = [line for line in words(result) if line not in assumed]
+    studied, details = words(result, "studied"), words(result, "details")
+    answer = [line for line in words(result) if line not in {*assumed, *studied, *details}]
     return Account(
         TITLES[result.command],
+        list(_blocks(studied)),
         list(_blocks(answer)),
         list(_blocks(dict.fromkeys(assumed))),
         words(result, "table"),
         list(dict.fromkeys([*summary.get("warnings", ()), *reading.get("warnings", ())])),
+        list(_blocks(details)),
     )
 
 
@@ -129,6 +136,7 @@ def write_report(folder: ResultFolder, result: Result, first: Sequence[Path]) ->
         account=account,
         warnings=folder.warnings.after(account.warnings),
         pictures=[_embedded(path) for path in pictures],
+        captions=dict(words(result, "captions")),
         settings={name: text for name in _SETTINGS if (text := _settings(result, name))},
     )
     # Control characters have no place in HTML, and a file's name may hold bytes that are no text.

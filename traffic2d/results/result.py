@@ -23,7 +23,17 @@ if TYPE_CHECKING:
     import polars as pl
     import xarray
 
-_TEXT_COLUMNS = ("detector", "class", "ramp", "station", "control", "place", "error", "reason")
+_TEXT_COLUMNS = (
+    "detector",
+    "class",
+    "ramp",
+    "station",
+    "control",
+    "place",
+    "error",
+    "reason",
+    "result",
+)
 _WHOLE_COLUMNS = ("lane", "case", "cells")
 
 

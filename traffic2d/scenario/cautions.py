@@ -11,6 +11,7 @@ from traffic2d.model.controls import Controls, Section
 from traffic2d.model.defaults import LANE_CAPACITY
 from traffic2d.model.eigen import non_hyperbolic_axes
 from traffic2d.model.free_flow import free_flow_counts
+from traffic2d.model.speed_laws import law_named
 from traffic2d.scenario.entries import WORK_ZONE_KEYS
 from traffic2d.scenario.lane_use import lane_cautions
 from traffic2d.scenario.layout import Layout
@@ -105,7 +106,11 @@ def _without_effect(scenario: Scenario) -> Iterator[str]:
     if table.exchange_rate is not None and table.lane_changing:
         yield "model.lane_changing has no effect beside model.exchange_rate."
     for keys, used, needed in (
-        (["critical_speed"], table.speed_law == "smulders", 'speed_law = "smulders"'),
+        (
+            ["critical_speed"],
+            law_named(table.speed_law).has_critical_speed,
+            'speed_law = "smulders"',
+        ),
         (["anticipation", "mixing_length"], table.relaxation_time, "relaxation_time"),
         (["parts", "seed"], table.kind == "vehicles", 'kind = "vehicles"'),
     ):

@@ -66,7 +66,13 @@ def build_controls(layout: Layout, warnings: list[str]) -> controls.Controls:
     )
     road = Conditions(model, layout.grid, built)
     off_ramps = series.off_ramps(scenario, road, lambda key: _about(key, warnings))
-    built = replace(built, off_ramps=tuple(off_ramps))
+    # The factor comes last, so that an off-ramp's counts keep their share of the traffic.
+    factor = scenario.demand.factor
+    sources = tuple(
+        replace(way, demands=tuple(replace(d, flow=d.flow * factor) for d in way.demands))
+        for way in (sources if factor != 1 else ())
+    )
+    built = replace(built, sources=sources or built.sources, off_ramps=tuple(off_ramps))
     ordered = in_order(built, [detector.x for detector in scenario.detector], layout.grid)
     if ordered is None and layout.grid.nx > 1:
         warnings.append(

@@ -99,7 +99,7 @@ class ModelTable(Settings):
         vehicles = tuple(table.build(name, road.lanes, sideways) for name, table in classes.items())
         if limit:
             vehicles = tuple(_within(vehicle, limit) for vehicle in vehicles)
-        critical_speed = self.critical_speed if self.speed_law == "smulders" else 0.0
+        critical_speed = self.critical_speed * law_named(self.speed_law).has_critical_speed
         wave, jam = self._wave_and_jam(road, car_speed(vehicles), critical_speed)
         rate = self.exchange_rate
         return Model(

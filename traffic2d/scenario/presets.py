@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 from traffic2d.model.speed_laws import LAWS
-from traffic2d.units import to_si
+from traffic2d.units import HOUR, MILE, MPH, to_si
 
-Preset = Literal["motorway"]
+Preset = Literal["motorway", "freeway"]
 
 DEFAULT_CLASS = "car"
 """Of an inflow that names none, under a preset."""
 
+_USUAL_LIMIT = 65 * MPH
 _ANY_TWO = ("wave_speed", "jam_density", "capacity")
 """Any two of these fix the third. They give way in this order."""
 
@@ -32,10 +33,17 @@ def with_preset(tables: Mapping[str, Any], known: Mapping[str, Any]) -> dict[str
     name = model.get("preset") if isinstance(model, Mapping) else None
     kind, tables = model.get("closure_kind") if isinstance(model, Mapping) else None, dict(tables)
     if name in get_args(Preset):
-        tables = laid_over({k: v for k, v in preset_tables(name).items() if k in known}, tables)
+        preset = preset_tables(name)
+        if name == "freeway":
+            preset = _merged(
+                preset, _for_limit(_si(tables, "speed_limit", "speed") or _USUAL_LIMIT)
+            )
+        tables = laid_over({key: value for key, value in preset.items() if key in known}, tables)
         kind = kind or "work_zone"
         if "grid" in known:
-            tables = _merged({"grid": {"dx": _cell_length(tables.get("road"))}}, tables)
+            tables = _merged(
+                {"grid": {"dx": _cell_length(_si(tables, "length", "length"))}}, tables
+            )
     if kind and isinstance(tables.get("closure"), list | tuple):
         tables["closure"] = [
             {"kind": kind, **entry}
@@ -46,13 +54,27 @@ def with_preset(tables: Mapping[str, Any], known: Mapping[str, Any]) -> dict[str
     return tables
 
 
-def _cell_length(road: Any) -> float:
-    """100 m, and less on a road that would have under 50 cells."""
+def _si(tables: Mapping[str, Any], key: str, kind: str) -> float | None:
+    """A key of the raw `[road]`. None if it is missing or wrong: the road's check says so."""
     try:
-        length = to_si(road["length"], "length")
-    except (TypeError, LookupError, ValueError):  # the road's own check says what is wrong
-        return 100.0
-    return length / max(50, round(length / 100)) if length > 0 else 100.0
+        value = to_si(tables["road"][key], kind)
+    except (TypeError, LookupError, ValueError):
+        return None
+    return value if value > 0 else None
+
+
+def _cell_length(length: float | None) -> float:
+    """100 m, and less on a road that would have under 50 cells."""
+    return length / max(50, round(length / 100)) if length else 100.0
+
+
+def _for_limit(limit: float) -> dict[str, Any]:
+    """Equation 12-6 of the Highway Capacity Manual, whose lanes are full at 45 cars a mile."""
+    capacity = min(2200 + 10 * (limit / MPH - 50), 2400) / HOUR
+    return {
+        "model": {"capacity": capacity, "critical_speed": capacity / 45 * MILE},
+        "classes": {"car": {"vx": limit}, "truck": {"vx": min(limit, _USUAL_LIMIT)}},
+    }
 
 
 def laid_over(below: Mapping[str, Any], above: Mapping[str, Any]) -> dict[str, Any]:
@@ -71,7 +93,7 @@ def _contradicted(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> set[str
         beaten.add("capacity")
     elif all(key in lower or key in upper for key in _ANY_TWO):
         beaten.update([key for key in _ANY_TWO if key not in upper][:1])
-    if law not in (None, "smulders"):
+    if any(law == known.name and not known.has_critical_speed for known in LAWS):
         beaten.add("critical_speed")
     if "exchange_rate" in upper:
         beaten.add("lane_changing")

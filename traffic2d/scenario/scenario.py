@@ -18,7 +18,7 @@ from traffic2d.scenario.clock_times import in_seconds
 from traffic2d.scenario.consistency import check_consistent
 from traffic2d.scenario.model_table import ModelTable
 from traffic2d.scenario.presets import DEFAULT_CLASS, with_preset
-from traffic2d.settings import FORMAT_VERSION, FormatVersion, Settings
+from traffic2d.settings import FORMAT_VERSION, FormatVersion, IfGiven, Settings
 
 TIMED = ("inflow", "on_ramp", "off_ramp", "exit", "closure", "speed_limit", "lane_ban", "section")
 LISTS = ("initial", *TIMED, "detector")
@@ -36,6 +36,7 @@ class Scenario(Settings):
     scheme: tables.SchemeTable = tables.SchemeTable.model_construct()
     boundary: tables.BoundaryTable = tables.BoundaryTable.model_construct()
     measures: tables.MeasuresTable = tables.MeasuresTable.model_construct()
+    demand: IfGiven[tables.DemandTable] = tables.DemandTable.model_construct()
     diversion: tables.DiversionTable | None = None
     section: tuple[entries.Section, ...] = ()
     initial: tuple[entries.Initial, ...] = ()

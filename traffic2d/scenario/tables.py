@@ -1,4 +1,4 @@
-"""The small tables of a scenario: road, grid, time, scheme, boundary, measures and diversion."""
+"""The small tables of a scenario, from `[road]` to `[diversion]`."""
 
 from collections.abc import Mapping
 from typing import Annotated, Literal
@@ -12,6 +12,7 @@ from traffic2d.settings import (
     Count,
     IfGiven,
     Length,
+    Number,
     PositiveLength,
     PositiveSpeed,
     PositiveTime,
@@ -86,6 +87,10 @@ class MeasuresTable(Settings):
     units: IfGiven[Literal["metric", "us"]] = "metric"
     capacity_spread: Annotated[Share, Field(le=0.5)] | None = None
     currency: IfGiven[Annotated[str, Field(max_length=16)]] = ""
+
+
+class DemandTable(Settings):
+    factor: Annotated[Number, Field(ge=0, le=100)] = 1.0
 
 
 class DiversionTable(Settings):

@@ -15,6 +15,17 @@ from traffic2d.solver.gauge import Gauge
 _LONGEST_GAP = 10.0  # seconds between observations
 _MOST_OBSERVATIONS = 20_000
 _MAP_CELLS = 500  # of the speed diagram, each way
+_MAP_GAP, _MOST_MAP_ROWS = 300.0, 2100  # a long run has more rows, so that a queue still shows
+_AS_READ = (
+    "detector_count",
+    "detector_seconds",
+    "map_metres",
+    "map_seconds",
+    "meters",
+    "stored",
+    "diverted",
+    "site_reach",
+)
 
 
 class WayIn(NamedTuple):
@@ -44,7 +55,8 @@ class Measures:
         self.times = times = scenario.times_every(scenario.period / per_period)
         count = len(times)
         self.period_rows = np.unique(np.r_[0:count:per_period, count - 1])
-        self.map_rows = np.unique(np.r_[0 : count : math.ceil(count / _MAP_CELLS), count - 1])
+        rows = min(max(scenario.time.end / _MAP_GAP, _MAP_CELLS), _MOST_MAP_ROWS)
+        self.map_rows = np.unique(np.r_[0 : count : math.ceil(count / rows), count - 1])
         self.map_faces = np.unique(np.r_[0 : grid.nx : math.ceil(grid.nx / _MAP_CELLS), grid.nx])
 
         self.detector_faces = problem.detector_faces
@@ -71,6 +83,7 @@ class Measures:
         }
         if problem.site_faces:
             self.gauges["sites"] = Gauge("passed", times, problem.site_faces, by_lane=False)
+            self.gauges["site_reach"] = Gauge("site_reach", times)
         if any(source.meter or source.alinea for source in controls.sources):
             self.gauges["meters"] = Gauge("meters", times)
         if any(ramp.caps for ramp in controls.off_ramps):
@@ -120,18 +133,19 @@ class Measures:
             ),
             "stretch_in": stretch_in,
             "stretch_out": through[:, 1:],
-            **{key: logs[key] for key in ("detector_count", "detector_seconds")},
-            **{key: logs[key] for key in ("map_metres", "map_seconds")},
-            **{key: logs[key] for key in ("meters", "stored", "diverted") if key in logs},
+            **{key: logs[key] for key in _AS_READ if key in logs},
         }
 
+    @property
+    def time_series(self) -> list[str]:
+        """The gauges that are read at each of `times`."""
+        return [key for key, gauge in self.gauges.items() if gauge.times is self.times]
+
     def window(self, first: int, last: int, logs: Mapping[str, Floats]) -> Self:
-        """The measures of these rows alone, timed from the first. Maps and detectors stay whole."""
-        window, rows = copy.copy(self), slice(first, last + 1)
-        window.times, window.series = self.times[rows] - self.times[first], dict(self.series)
-        window.collect(
-            {k: log[rows] if self.gauges[k].times is self.times else log for k, log in logs.items()}
-        )
+        """The measures of these rows alone, timed from the first. `logs` has only those rows."""
+        window = copy.copy(self)
+        window.times = self.times[first : last + 1] - self.times[first]
+        window.collect(logs)
         return window
 
     @property

@@ -145,6 +145,21 @@ def _queues(problem: Problem, measures: Measures) -> Study:
         "final_queue_length": float(length[-1]),
         "max_waiting": float(series["waiting"].sum(axis=1).max()),
         "max_waiting_at_entrance": float(measures.entrance.waiting.max()),
+        **(_own_queue(problem, measures) if problem.controls.closures else {}),
+    }
+
+
+def _own_queue(problem: Problem, measures: Measures) -> Study:
+    """Of queues that begin at a closure, from its start until the first has cleared after it."""
+    times, reach = measures.times, measures.series["site_reach"][:, 0]
+    counts = np.zeros(len(times), bool)
+    for closure in (c for c in problem.controls.closures if c.start < c.end):
+        cleared = times[(times >= closure.end) & (reach == 0)].min(initial=np.inf)
+        counts |= (closure.start < times) & (times < cleared)
+    own = reach * counts
+    return {
+        "closure_queue_reach": float(own.max()),
+        "closure_queue_time": float(times[own.argmax()]),
     }
 
 

@@ -26,6 +26,7 @@ _RANGES = {
     "added_delay_cost": "added_delay_cost_range",
     "detour_seconds": "detour_range_seconds",
     "max_queue_reach": "max_queue_reach_range",
+    "closure_queue_reach": "closure_queue_reach_range",
     "max_wait": "max_wait_range",
     "queue_reaches_entrance": "queue_reaches_entrance_range",
     "final_queue_length": "final_queue_length_range",
@@ -144,6 +145,7 @@ class Comparison:
         compared = {
             **added[0],
             "delay_without_closures_seconds": of[NOMINAL.reopened]["delay_seconds"],
+            "reach_without_closures": of[NOMINAL.reopened]["max_queue_reach"],
             **{
                 name: [min(row[key] for row in rows), max(row[key] for row in rows)]
                 for key, name in _RANGES.items()

@@ -19,6 +19,7 @@ Quantity = Literal[
     "waited",
     "turned_off",
     "queue",
+    "site_reach",
     "stored",
     "meters",
     "diverted",
@@ -40,6 +41,7 @@ class Gauge:
     | turned_off, stored | (off-ramps, classes) | vehicles that took the ramp; that wait on it |
     | meters | (3, sources) | the rate; the density measured; seconds of giving way to a queue |
     | diverted | (classes, places) | vehicles that left the columns `places` for a detour |
+    | site_reach | (1,) | metres that the furthest tail is from a closure that began its queue |
     | queue | (3,) | metres: of road that is queued; that the furthest tail is from its bottleneck;
     from the road's start to the first tail, or to its end if there is none |
 

@@ -14,7 +14,7 @@ from traffic2d.solver.layout import X0, columns
 
 QUEUE, JOINED, WAITED = range(3)
 TURNED_OFF, SEEN, STORED, STORED_SECONDS, FULL_SECONDS = range(5)
-LENGTH, REACH, TAIL, SURVEYED = range(4)
+LENGTH, REACH, TAIL, SURVEYED, SITE_REACH = range(5)
 
 
 @struct
@@ -57,7 +57,7 @@ class Ledger:
             "crossed_y": (2, classes, nx * open_sides, 2),
             "sources": (3, sources, classes, 2),
             "off_ramps": (5, ramps, classes, 2),
-            "survey": (4,),
+            "survey": (5,),
             "on_road": (classes,),
             "meters": (5, sources),
             "diverted": (classes, 1, width),

@@ -12,7 +12,7 @@ from traffic2d.solver.compiler.jit import helper
 from traffic2d.solver.compiler.packs import Pack, anywhere, load, store, total, zeros
 from traffic2d.solver.compiler.structs import struct
 from traffic2d.solver.layout import PACK, START, X0, Y0, Cells
-from traffic2d.solver.ledger import LENGTH, REACH, SURVEYED, TAIL
+from traffic2d.solver.ledger import LENGTH, REACH, SITE_REACH, SURVEYED, TAIL
 
 TRACE = 2e-4
 """A trace of cars inside a standing truck is slow, but it is no queue."""
@@ -26,6 +26,7 @@ class Queues:
     shortest: int  # the columns of queue that break a road down; 0 if there is no drop
     zone_end: Floats  # [column]: the last column that a queue there breaks down
     head: Floats  # [column]: the face of the bottleneck that a queue there stands before
+    at_site: Floats  # [face]: 1 along any closure, whether it holds at present or not
     reach_rate: float  # the most columns a second that a queue moves upstream
     inside: Floats  # [column]: 0 for the ghosts, else 1
     mean: Floats  # [class, column]: the mean density over the open rows
@@ -33,7 +34,7 @@ class Queues:
     queued: Floats  # [column]: 1 or 0
     broken: Floats  # [column]: 1 where the road has broken down
     origin: Floats  # [column]: `head` where the queue that stands there began, or 0
-    survey: Floats  # LENGTH, REACH and TAIL in columns, and when they were SURVEYED
+    survey: Floats  # LENGTH, REACH, TAIL and SITE_REACH in columns, and when they were SURVEYED
     on_road: Floats  # [class]
 
 
@@ -99,7 +100,7 @@ def survey(cells: Cells, queues: Queues, area: float, time: float) -> None:
 
     moved = queues.reach_rate * (time - found[SURVEYED]) + 1.0
     found[LENGTH], found[REACH], found[TAIL], found[SURVEYED] = 0.0, 0.0, nx, time
-    began = earlier = earlier_tail = 0.0
+    began = earlier = earlier_tail = found[SITE_REACH] = 0.0
     for i in range(X0 + nx - 1, X0 - 1, -1):
         if origin[i] > 0:
             earlier, earlier_tail = origin[i], i
@@ -109,6 +110,7 @@ def survey(cells: Cells, queues: Queues, area: float, time: float) -> None:
             )
             found[LENGTH] += 1
             found[REACH], found[TAIL] = larger(found[REACH], began - i), i - X0
+            found[SITE_REACH] = larger(found[SITE_REACH], (began - i) * queues.at_site[int(began)])
         else:
             began = 0.0
         origin[i] = began

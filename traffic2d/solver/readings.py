@@ -12,7 +12,16 @@ from traffic2d.solver.compiler.jit import helper
 from traffic2d.solver.compiler.structs import struct
 from traffic2d.solver.gauge import RATE, Gauge
 from traffic2d.solver.layout import X0
-from traffic2d.solver.ledger import JOINED, QUEUE, STORED, SURVEYED, TURNED_OFF, WAITED, Ledger
+from traffic2d.solver.ledger import (
+    JOINED,
+    QUEUE,
+    SITE_REACH,
+    STORED,
+    SURVEYED,
+    TURNED_OFF,
+    WAITED,
+    Ledger,
+)
 
 
 @struct
@@ -116,9 +125,10 @@ def _terms(
             "stored": ledger.places("off_ramps")[STORED, ..., 0],
             "meters": ledger.places("meters")[RATE:],
             "queue": ledger.places("survey")[:SURVEYED],
+            "site_reach": ledger.places("survey")[SITE_REACH:],
         }[gauge.quantity]
         slots = into = numbered(*take.shape)
-        weight = grid.dx if gauge.quantity == "queue" else 1.0
+        weight = grid.dx if gauge.quantity in ("queue", "site_reach") else 1.0
     return slots, np.array(
         [part.ravel() for part in np.broadcast_arrays(take, into, weight)], dtype=float
     )

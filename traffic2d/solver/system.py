@@ -201,7 +201,11 @@ class Builder:
         for _, face, (first, last) in bottlenecks(road):
             zone_end[first:last] = np.maximum(zone_end[first:last], last)
             head[first:face] = np.maximum(head[first:face], face)
+        at_site = columns(grid.nx)
+        for site in (grid.columns_in(closure.x) for closure in self.controls.closures):
+            at_site[X0 + site.start : X0 + site.stop + 1] = 1
         return Queues(
+            at_site=at_site,
             weight=padded(weight),
             critical=padded(critical),
             drop=padded(drops(road), self.periodic or None),

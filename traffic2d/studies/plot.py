@@ -2,12 +2,11 @@
 
 from pathlib import Path
 
-from traffic2d.errors import InputError
 from traffic2d.results.files import SUMMARY
 from traffic2d.results.folder import ResultFolder, listed_files
-from traffic2d.results.frames import RESULT
 from traffic2d.results.report import write_report
 from traffic2d.results.result import Result
+from traffic2d.results.several import need_densities
 
 
 def plot(
@@ -19,22 +18,18 @@ def plot(
 ) -> Result:
     """Draw the pictures and the report of the result in `path`, there or in the folder `out`.
 
-    `beside` is a second result, to be shown next to the first in `beside.png`.
+    `beside` is a second result, to be shown next to the first as `compare` does.
 
     With `animate`, a GIF of the saved times is made too.
     """
     result = Result(path)
     other = None if beside is None else Result(beside)
-    for shown in (result, other) if animate or other else ():
-        if shown and RESULT not in shown.summary.get("files", ()):
-            raise InputError(
-                f"{shown.folder}: a result of {shown.command} has no densities; --animate and "
-                "--beside take one of simulate, riemann or kde"
-            )
+    if animate or other:
+        need_densities([result, other or result], "--animate and --beside take")
     in_place = out is None or Path(out).resolve() == result.folder.resolve()
     # matplotlib is slow to import, and bad input should not wait for it.
     from traffic2d.plots.animation import write_animation
-    from traffic2d.plots.beside import write_beside
+    from traffic2d.plots.beside import write_side_by_side
     from traffic2d.plots.draw import draw
 
     with ResultFolder(result.folder if in_place else Path(out or "")) as folder:
@@ -43,7 +38,7 @@ def plot(
         if animate:
             write_animation(result, folder.staging)
         if other is not None:
-            write_beside(result, other, folder.staging)
+            write_side_by_side([result, other], folder.staging)
         kept = listed_files(result.folder / SUMMARY) if in_place else set()
         write_report(folder, result, [*drawn, *(result.folder / name for name in sorted(kept))])
         if in_place:

@@ -35,12 +35,14 @@ def command(
     """Find when a lane can be closed: try a closure at each start.
 
     The scenario's first closure keeps its duration, and starts at each step from the run's
-    beginning. Running again, after an interruption or with other limits, reuses what is done.
+    beginning. With --windows its end and its number of lanes vary too. Running again, after an
+    interruption or with other limits, reuses what is done.
 
     \b
     Example:
       traffic2d init night_works
       traffic2d plan night_works.toml --max-queue "2 km" --max-wait "15 min"
+      traffic2d plan night_works.toml --max-queue "2 km" --max-risk "20 %" --windows
     """
     from traffic2d.scenario.load import load_scenario, parse_assignments
     from traffic2d.studies.plan.run import plan
@@ -52,7 +54,11 @@ def command(
     with console.progress("Planning") as progress:
         result = plan(
             loaded,
-            out or Path("results", f"{scenario.stem}-plan".lstrip(".")),
+            out
+            or Path(
+                "results",
+                f"{scenario.stem}-{'windows' if settings.windows else 'plan'}".lstrip("."),
+            ),
             settings,
             placement,
             plots=not no_plots,

@@ -13,7 +13,8 @@ def command(
     folder: Annotated[Path, Argument(metavar="RESULT_DIR", help="A result of any command.")],
     animate: Animate = False,
     beside: Annotated[
-        Path | None, Option(metavar="DIR", help="Another result, to show next to it in beside.png.")
+        Path | None,
+        Option(metavar="DIR", help="Another result, to draw beside it as compare does."),
     ] = None,
     out: Annotated[
         Path | None,

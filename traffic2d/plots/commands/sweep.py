@@ -14,12 +14,14 @@ from traffic2d.plots.style import new_figure
 from traffic2d.results.display import Display
 from traffic2d.results.files import SUMMARY
 from traffic2d.results.result import Result
-from traffic2d.results.summaries.sweep import in_unit
+from traffic2d.results.summaries.sweep import in_unit, is_bound
 
 Row = Mapping[str, Any]
 
 _MOST_LABELS = 20
 _LONGEST_LABEL = 60
+
+_BOUND: dict[str, Any] = {"marker": "^", "c": "white", "edgecolors": "k", "s": 70, "zorder": 3}
 
 
 def figures(result: Result) -> Iterator[tuple[str, Figure]]:
@@ -41,11 +43,16 @@ def _figure(summary: Mapping[str, Any]) -> Figure:
         axes = figure.add_subplot(down, across, place + 1)
         label, shown = in_unit(measure, [row[measure] for row in rows], Display.of(summary))
         values = np.array(shown, dtype=float)
+        bounds = [is_bound(row, measure) for row in rows]
+        if any(bounds):
+            axes.set_title("△ marks a lower bound", fontsize="small")
         if as_lines:
-            labels = _lines(axes, rows, values, varying[0], varying[1:])
+            labels = _lines(axes, rows, values, bounds, varying[0], varying[1:])
             axes.set_ylabel(label)
         else:
             _bars(axes, rows, values, varying, named=place % across == 0)
+            numbers = np.array([row["case"] for row in rows])
+            axes.scatter(values[bounds], numbers[bounds], **_BOUND)
             axes.set_xlabel(label)
     title = f"{len(rows)} simulated cases"
     if summary["failed"]:
@@ -59,14 +66,19 @@ def _figure(summary: Mapping[str, Any]) -> Figure:
 
 
 def _lines(
-    axes: Axes, rows: Sequence[Row], values: np.ndarray, along: str, others: Sequence[str]
+    axes: Axes,
+    rows: Sequence[Row],
+    values: np.ndarray,
+    bounds: Sequence[bool],
+    along: str,
+    others: Sequence[str],
 ) -> list[str]:
     """A line for each combination of the `others`. Gives the lines' labels."""
     numeric = all(isinstance(row[along], int | float) for row in rows if row["status"] == "done")
     places = {cell: n for n, cell in enumerate(dict.fromkeys(row[along] for row in rows))}
     drawn = {tuple(row[name] for name in others) for row in rows if row["status"] == "done"}
     lines = defaultdict(list)
-    for row, value in zip(rows, values, strict=True):
+    for row, value, is_least in zip(rows, values, bounds, strict=True):
         x = row[along] if numeric else places[row[along]]
         # A line of failed cases alone would be a name in the legend with nothing to find.
         cells = tuple(row[name] for name in others)
@@ -74,6 +86,8 @@ def _lines(
             x, int | float
         ):  # a failed case may have a value that is no number
             lines[cells].append((x, value))
+            if is_least:
+                axes.scatter(x, value, **_BOUND)
     colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.88, len(lines)))
     for points, colour in zip(lines.values(), colours, strict=True):
         xs, ys = np.array(sorted(points)).T

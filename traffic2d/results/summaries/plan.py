@@ -62,21 +62,28 @@ class Premises(TypedDict):
     assumptions: list[str]
 
 
-class PlanSummary(Summary, Premises, Doubt):
+class Planned(Summary, Premises, Doubt):
+    """What every plan has. If its demand `repeats`, the run has no beginning and no end."""
+
     road: RoadSummary
     display: dict[str, str]
     end: float
-    closure: PlannedClosure
     step: float
     max_queue: float | None
     max_wait: float | None
     max_risk: NotRequired[float | None]
+    repeats: NotRequired[bool]
+    computed: int
+
+
+class PlanSummary(Planned):
+    closure: PlannedClosure
     diverts: NotRequired[bool]
     best: int
-    computed: int
     table: list[Row]
 
 
+REPEATS = "The demand repeats, so the road starts as the run leaves it, and a closure may run on."
 _MOST_SPANS = 21  # three a day, for a week
 _MOST_NAMED = 3
 _NOTICEABLE = 0.05  # of the closure's duration
@@ -86,7 +93,7 @@ def describe(summary: PlanSummary) -> Iterator[str]:
     show, rows, closure = Display.of(summary), summary["table"], summary["closure"]
     lanes = show.lanes(closure["lanes"], closure["among"])
     work = f"closing {lanes} for {duration(closure['duration'])}"
-    limits, good = _limits(summary), sum(row["acceptable"] for row in rows)
+    limits, good = limits_in_words(summary), sum(row["acceptable"] for row in rows)
     best = rows[summary["best"]]
     when = show.time(best["start_s"])
     if not limits:
@@ -103,6 +110,12 @@ def describe(summary: PlanSummary) -> Iterator[str]:
         if row["start_s"] == closure["start"] and row is not best:
             yield f"The scenario's own start is at {show.time(row['start_s'])}:"
             yield from _figures(summary, row)
+    after = rows[-1]["start_s"]
+    if not summary.get("repeats") and after + summary["step"] < summary["end"]:
+        yield (
+            f"Starts after {show.time(after)} were left out, as the closure would outlast the run. "
+            "Make time.end later, or run whole days of counts that repeat."
+        )
     yield from summary["capacities"]
     if not limits:
         yield "No limit was given; set --max-queue or --max-wait to see which starts keep it."
@@ -115,6 +128,7 @@ def assumptions(summary: PlanSummary) -> Iterator[str]:
         f"The closure was tried every {duration(summary['step'])}. Its delay is what it adds to "
         "the same run without it."
     )
+    yield from [REPEATS] * summary.get("repeats", False)
     if (usual := max(row["wait_without"] for row in rows)) >= 1:
         yield (
             "A wait is the time that a driver loses against free speed on the whole road. Without "
@@ -134,7 +148,7 @@ def table(summary: PlanSummary) -> Iterator[list[str]]:
         columns["Cost"] = lambda row: "≥ " * (not row["cleared"]) + show.money(row["delay_cost"])
     if _has_risk(summary):
         columns["Risk"] = lambda row: chance(row["risk"] or 0).removeprefix("about ")
-    if _limits(summary):
+    if limits_in_words(summary):
         columns["Acceptable"] = partial(_verdict, by_risk=summary.get("max_risk") is not None)
     yield list(columns)
     for row in summary["table"]:
@@ -174,7 +188,7 @@ def cautions(summary: PlanSummary) -> Iterator[str]:
         )
 
 
-def _limits(summary: PlanSummary) -> str:
+def limits_in_words(summary: Planned) -> str:
     parts = []
     if summary["max_queue"] is not None:
         parts.append(f"the queue within {Display.of(summary).length(summary['max_queue'])}")
@@ -255,3 +269,8 @@ def _verdict(row: Row, by_risk: bool) -> str:
     if row["acceptable"]:
         return "at the nominal capacity only" if row["nominal_only"] and not by_risk else "yes"
     return f"no: {row['reason']}"
+
+
+def captions(summary: PlanSummary) -> Iterator[tuple[str, str]]:
+    yield "plan.png", "Each dot is one start of the closure. Lower is better; the star is the best."
+    yield "plan_close_up.png", "The same near the limits. The shaded starts keep them."

@@ -138,6 +138,8 @@ class Study(Doubt, total=False):
     max_queue_length: float
     max_queue_time: float
     max_queue_reach: float
+    closure_queue_reach: float
+    closure_queue_time: float
     queue_reaches_entrance: bool
     final_queue_length: float
     max_waiting: float
@@ -174,6 +176,8 @@ class Compared(TypedDict, total=False):
     added_delay_cost_range: list[float]
     detour_range_seconds: list[float]
     queue_chance: float
+    reach_without_closures: float
+    closure_queue_reach_range: list[float]
     max_queue_reach_range: list[float]
     max_wait_range: list[float]
     queue_reaches_entrance_range: list[bool]
@@ -206,6 +210,7 @@ def describe(summary: SimulateSummary) -> Iterator[str]:
         yield from _vehicles(summary, show)
         yield from _delay(summary, show)
         return
+    yield from studied(summary)
     yield from _added_delay(summary, show)
     yield from _diverted(summary, show)
     yield from _queue(summary, show)
@@ -218,6 +223,78 @@ def describe(summary: SimulateSummary) -> Iterator[str]:
     yield from _vehicles(summary, show)
 
 
+def studied(summary: SimulateSummary) -> Iterator[str]:
+    """The road, the demand and the closures."""
+    if "road_capacity" not in summary:
+        return
+    show, ramps = Display.of(summary), summary["on_ramps"].values()
+    counts = {
+        "lane": summary["road_capacity"]["lanes"],
+        "on-ramp": len(ramps),
+        "off-ramp": len(summary["off_ramps"]),
+    }
+    parts = [f"{count} {name}{'s' * (count > 1)}" for name, count in counts.items() if count]
+    parts += (
+        [f"a limit of {show.speed(summary['speed_limit'])}"] if "speed_limit" in summary else []
+    )
+    span = duration(summary["end"]) + (f" from {show.clock}" if show.clock else "")
+    length = show.length(summary["road"]["length"])
+    yield f"The road: {length} with {', '.join(parts)}, over {span}."
+    came, joined = sum(summary["arrived"].values()), sum(ramp["arrived"] for ramp in ramps)
+    if came + joined >= _ANYONE:
+        peak = f", at up to {FLOW.show(summary['peak_demand'])}" * (came >= _ANYONE)
+        by_ramps = f", and {joined:,.0f} by ramps" * (joined >= _ANYONE)
+        _, *others = sorted(summary["mix"].items(), key=lambda item: -item[1])
+        mix = "".join(
+            f"; {share:.0%} {name}".replace("%", " %", 1)
+            for name, share in others
+            if share >= 0.005
+        )
+        yield f"The demand: {came:,.0f} vehicles at its start{peak}{by_ramps}{mix}."
+    closures = [c for c in summary["closures"] if c["start"] < c["end"]]
+    for c in closures[:_MOST_NAMED]:
+        times = f"from {show.time(c['start'])} to {show.time(c['end'])}"
+        yield f"Closed: {_closed(summary, show, c)}, {show.stretch(c['x'])}, {times}."
+    if len(closures) > _MOST_NAMED:
+        yield f"There are {len(closures) - _MOST_NAMED} more closures."
+
+
+def details(summary: SimulateSummary) -> Iterator[str]:
+    """What only a modeller asks."""
+    if "travel_time" in summary:
+        yield from _vehicles(summary, Display.of(summary))
+
+
+def captions(summary: SimulateSummary) -> Iterator[tuple[str, str]]:
+    speed = "Red is a queue, and blue is free flow. A queue grows down the picture."
+    yield "speed_close_up.png", f"The hours of the queue. {speed}"
+    yield "speed.png", f"Speed along the road, through the run. {speed}"
+    yield "queue.png", "A queue grows while demand is above capacity, and travel time with it."
+    yield "meters.png", "A meter lowers its rate as the road fills, and the wait moves to the ramp."
+    yield "detectors.png", "What each detector would measure, by class and by lane."
+    yield (
+        "space_time.png",
+        "Each class's density along the road, through the run. Darker is denser.",
+    )
+    yield "density.png", "The road from above at several times, with its lanes. Darker is denser."
+    yield "lanes.png", "The density along each lane at several times."
+    yield (
+        "trajectories.png",
+        "Each line is a vehicle. The flatter it is, the slower that one drives.",
+    )
+
+
+def lower_bounds(summary: SimulateSummary) -> list[str]:
+    """The keys whose figures are only lower bounds, as the queue outlasts the run or the road."""
+    waiting, keys = sum(summary.get("waiting", {}).values()), []
+    if _is_queue(summary.get("final_queue_length", 0)) or waiting >= _ANYONE:
+        keys += ["delay_seconds", "delay_cost", "vehicle_seconds", "max_wait", "detour_seconds"]
+        keys += ["added_delay_seconds", "added_delay_cost"]
+    if keys or summary.get("queue_reaches_entrance"):
+        keys += ["max_queue_length", "max_queue_reach", "closure_queue_reach"]
+    return keys
+
+
 def _ranged(ends: list[float] | None, text: Callable[[float], str]) -> str:
     """As in " (2.0 km to 4.8 km)", if the `ends` of a range differ as they are shown."""
     least, most = map(text, ends or (0, 0))
@@ -228,6 +305,7 @@ def _added_delay(summary: SimulateSummary, show: Display) -> Iterator[str]:
     if "added_delay_seconds" not in summary:
         return
     who = "The closure adds" if len(summary["closures"]) == 1 else "The closures add"
+    who += ", by the run's end," * ("added_delay_seconds" in lower_bounds(summary))
     lost = partial(vehicle_time, out_of=summary["vehicle_seconds"])
     added, (least, most) = summary["added_delay_seconds"], summary["added_delay_range_seconds"]
     money, line = show.money, f"{who} {lost(added)} of delay"
@@ -264,7 +342,10 @@ def _unpriced(summary: SimulateSummary) -> str:
 
 def _queue(summary: SimulateSummary, show: Display) -> Iterator[str]:
     backs_out = summary.get("queue_reaches_entrance")
-    if length := summary["max_queue_length"]:
+    if _is_queue(anyway := summary.get("reach_without_closures", 0)):
+        yield _own_queue(summary, show)
+        yield f"With nothing closed the road has a queue too, which reaches {show.length(anyway)}."
+    elif length := summary["max_queue_length"]:
         several = " in several parts" * (length > 1.1 * summary.get("max_queue_reach", length))
         time = show.time(summary["max_queue_time"])
         line = f"Longest queue: {show.length(length)}{several}, at {time}."
@@ -286,6 +367,20 @@ def _queue(summary: SimulateSummary, show: Display) -> Iterator[str]:
         yield "With less capacity the queue backs out of the entrance, and so reaches further."
 
 
+def _own_queue(summary: SimulateSummary, show: Display) -> str:
+    reach, reaches = summary["closure_queue_reach"], summary["closure_queue_reach_range"]
+    if _is_queue(reach):
+        least = "at least " * (
+            summary["queue_reaches_entrance"] and reach == summary["max_queue_reach"]
+        )
+        return (
+            f"The closure's queue reaches {least}{show.length(reach)} upstream"
+            f"{_ranged(reaches, show.length)}, at {show.time(summary['closure_queue_time'])}."
+        )
+    worst = f"; with less capacity, one reaches {show.length(reaches[1])}" * _is_queue(reaches[1])
+    return f"No queue forms at the closure{worst}."
+
+
 def _is_queue(length: float) -> bool:
     return length >= SHORTEST_QUEUE
 
@@ -300,7 +395,8 @@ def _waits(summary: SimulateSummary, show: Display) -> Iterator[str]:
     reach = max(summary.get("max_queue_reach_range", [summary["max_queue_reach"]]))
     if summary["max_waiting"] >= _ANYONE or _is_queue(reach):
         waits = _ranged(summary.get("max_wait_range"), duration)
-        yield f"Longest wait: a vehicle loses up to {duration(summary['max_wait'])}{waits}."
+        bound = "at least" if "max_wait" in lower_bounds(summary) else "up to"
+        yield f"Longest wait: a vehicle loses {bound} {duration(summary['max_wait'])}{waits}."
     if _is_queue(summary["final_queue_length"]) or waiting >= _ANYONE:
         yield (
             "The run ends before the queue has cleared, so the delay and the waits are only those "
@@ -397,7 +493,7 @@ def _vehicles(summary: SimulateSummary, show: Display) -> Iterator[str]:
         yield f"  {name}: {first} at the start, {entered} entered, {left} left, {last} at the end"
 
 
-_MOST_LINES = 10
+_MOST_LINES, _MOST_NAMED = 10, 3
 _SOURCES = {
     "given": "as given in the scenario",
     "incident": "from the Highway Capacity Manual's factors for incidents",

@@ -35,7 +35,10 @@ def describe(summary: SweepSummary) -> Iterator[str]:
         if known:
             yield f"{label}:"
             for word, (value, n) in (("least", min(known)), ("most", max(known))):
-                yield f"  {word} {_cell(value)}, in {_case(summary, summary['table'][n])}"
+                row = summary["table"][n]
+                yield f"  {word} {_marked(row, measure, value)}, in {_case(summary, row)}"
+    if count := sum(any(is_bound(row, m) for m in summary["plot"]) for row in summary["table"]):
+        yield f"≥ marks a lower bound: in {count} of the cases a queue outruns the run or the road."
     yield "{cases} cases: {computed} computed, {reused} reused, {failed} failed".format_map(summary)
 
 
@@ -46,14 +49,24 @@ def assumptions(summary: SweepSummary) -> Iterator[str]:
 def table(summary: SweepSummary) -> Iterator[list[str]]:
     rows = summary["table"]
     columns = {key: [row[key] for row in rows] for key in ("case", *_keys(summary))}
-    columns |= dict(_shown(summary, measure) for measure in summary["plot"])
+    for measure in summary["plot"]:
+        label, values = _shown(summary, measure)
+        columns[label] = [_marked(row, measure, v) for row, v in zip(rows, values, strict=True)]
     if summary["failed"]:
         columns["error"] = [row["error"] for row in rows]
     yield list(columns)
     for cells in list(zip(*columns.values(), strict=True))[:_MOST_ROWS]:
-        yield list(map(_cell, cells))
+        yield list(map(cell, cells))
     if len(rows) > _MOST_ROWS:
         yield ["…", f"{len(rows) - _MOST_ROWS:,} more in sweep.csv"]
+
+
+def is_bound(row: Mapping[str, Any], measure: str) -> bool:
+    return measure in (row.get("lower_bounds") or "").split()
+
+
+def _marked(row: Mapping[str, Any], measure: str, value: float | None) -> str:
+    return "≥ " * is_bound(row, measure) + cell(value)
 
 
 def _shown(summary: SweepSummary, measure: str) -> tuple[str, list[float | None]]:
@@ -65,11 +78,11 @@ def _keys(summary: SweepSummary) -> list[str]:
 
 
 def _case(summary: SweepSummary, row: Mapping[str, Any]) -> str:
-    values = [f"{key} = {_cell(row[key])}" for key in _keys(summary) if row[key] is not None]
+    values = [f"{key} = {cell(row[key])}" for key in _keys(summary) if row[key] is not None]
     return f"case {row['case']}: {', '.join(values) or 'the base scenario'}"
 
 
-def _cell(value: Any) -> str:
+def cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{round(value, 6):z.4g}"
     return "" if value is None else str(value)
@@ -85,6 +98,9 @@ _MEASURES = {
     "delay_without_closures_seconds": ("Delay with nothing closed", "vehicle time"),
     "vehicle_seconds": ("Total time spent", "vehicle time"),
     "vehicle_seconds_by_class": ("Total time spent", "vehicle time"),
+    "detour_seconds": ("Time on detours", "vehicle time"),
+    "diverted": ("Diverted", "vehicles"),
+    "closure_queue_reach": ("Reach of the closure's queue", "length"),
     "delay_cost": ("Cost of delay", "money"),
     "added_delay_cost": ("Cost of added delay", "money"),
     "vehicle_metres": ("Distance driven", "vehicle distance"),

@@ -1,7 +1,7 @@
 """The run without the closure, and each start as a branch that leaves it and rejoins it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, cast
@@ -12,7 +12,6 @@ from traffic2d.arrays import Floats
 from traffic2d.model.controls import Closure
 from traffic2d.results.summaries.plan import Premises, Trial
 from traffic2d.results.summaries.simulate import assumptions, capacities
-from traffic2d.scenario.joining import one_site
 from traffic2d.scenario.problem import Problem
 from traffic2d.simulation.chances import queue_level
 from traffic2d.simulation.journeys import longest_delay, time_spent
@@ -20,6 +19,7 @@ from traffic2d.simulation.measures import Measures
 from traffic2d.simulation.simulation import Simulation
 from traffic2d.simulation.summary import detour_seconds, summary_of
 from traffic2d.solver.engine import Engine
+from traffic2d.studies.plan.cases import planned_and_others, with_closures
 
 Snapshot = dict[str, Any]
 
@@ -33,7 +33,7 @@ _SAME = 0.01
 class Baseline:
     """`density`, `queues` and `losses` have a row for each of `times`.
 
-    `problem` lacks the closure, and `logs` are the readings of the gauges of `measures`.
+    `problem` lacks the closure, and `logs` are the time series of `measures`.
     `premises` has the `capacities` and `assumptions` of `simulate`, as sentences.
     """
 
@@ -45,6 +45,7 @@ class Baseline:
     losses: Floats
     logs: dict[str, Floats]
     premises: Premises
+    free_times: Floats
 
     def is_rejoined(self, solver: Engine, row: int) -> bool:
         on_road = np.abs(solver.live_density - self.density[row]).sum() * solver.grid.cell_area
@@ -85,7 +86,18 @@ def run_baseline(
         "capacities": [*capacities(summary)],
         "assumptions": [*assumptions(summary)],
     }
-    baseline = Baseline(without, measures, times, densities, queues, losses, solver.logs, premises)
+    logs = {key: solver.logs[key] for key in measures.time_series}
+    baseline = Baseline(
+        without,
+        measures,
+        times,
+        densities,
+        queues,
+        losses,
+        logs,
+        premises,
+        time_spent(without, solver).free_times,
+    )
     return baseline, snapshots
 
 
@@ -93,23 +105,6 @@ def _losses(problem: Problem, solver: Engine) -> Floats:
     """(3, classes), since time 0: the delay, who diverted, and the time of their detours."""
     delay = time_spent(problem, solver).delay
     return np.array([delay, solver.ledger.diverted(), detour_seconds(problem, solver)])
-
-
-def planned_and_others(problem: Problem) -> tuple[list[Closure], list[Closure]]:
-    """The closures that a plan moves, and those that stay."""
-    planned = one_site(problem.controls.closures)
-    return planned, [closure for closure in problem.controls.closures if closure not in planned]
-
-
-def moved(site: Sequence[Closure], start: float) -> tuple[Closure, ...]:
-    first = site[0].start
-    return tuple(
-        replace(c, start=start + (c.start - first), end=start + (c.end - first)) for c in site
-    )
-
-
-def with_closures(problem: Problem, *closures: Closure) -> Problem:
-    return replace(problem, controls=replace(problem.controls, closures=closures))
 
 
 _ROUNDING = 1.0
@@ -132,12 +127,12 @@ class BranchResult(Trial):
 
 def run_branch(baseline: Baseline, branch: Branch) -> BranchResult:
     """What the closure adds to the delay, and the queue and the waits while it has any effect."""
-    closure, times = branch.site[0], baseline.times
+    start, end, times = branch.site[0].start, max(c.end for c in branch.site), baseline.times
     problem = with_closures(baseline.problem, *branch.site, *baseline.problem.controls.closures)
-    run = Simulation.of(problem, baseline.density[0])
+    run = Simulation.of(problem, baseline.density[0], gauges=baseline.logs)
     run.restore(run.snapshot() | branch.state)
     solver = run.solver
-    for row in range(min(int(times.searchsorted(closure.end)), len(times) - 1), len(times)):
+    for row in range(min(int(times.searchsorted(end)), len(times) - 1), len(times)):
         run.advance_to(times[row])
         if baseline.is_rejoined(solver, row):
             break
@@ -146,10 +141,10 @@ def run_branch(baseline: Baseline, branch: Branch) -> BranchResult:
     added[(added < 0) & (added > -_ROUNDING)] = 0
 
     # Those who are on the road as it closes came earlier.
-    since = closure.start - 2 * spent.free_times.sum(axis=1).max()
-    closed = _window(baseline, solver, closure.start, since)
-    usual = _window(baseline, solver, np.inf, since)
-    during = slice(_row(baseline, closure.start) - _row(baseline, since), None)
+    since = start - 2 * spent.free_times.sum(axis=1).max()
+    closed = _window(baseline, solver.logs, since, start, solver.time)
+    usual = _window(baseline, baseline.logs, since, start, solver.time)
+    during = slice(_row(baseline, start) - _row(baseline, since), None)
     series, without = closed.series, usual.series
     has_entrance = problem.scenario.boundary.x != "periodic"
     longer = series["queue_length"][-1] > without["queue_length"][-1]
@@ -170,7 +165,7 @@ def run_branch(baseline: Baseline, branch: Branch) -> BranchResult:
         "cleared": baseline.is_rejoined(solver, row) or not (longer or more_waiting),
         "reach_without": float(without["queue_reach"][during].max()),
         "wait_without": longest_delay(usual, spent.free_times),
-        "simulated_seconds": solver.time - closure.start,
+        "simulated_seconds": solver.time - start,
     }
 
 
@@ -178,17 +173,20 @@ def _row(baseline: Baseline, time: float) -> int:
     return max(int(baseline.measures.times.searchsorted(time, "right")) - 1, 0)
 
 
-def _window(baseline: Baseline, solver: Engine, parted: float, since: float) -> Measures:
-    """The measures from `since` to the solver's time, counted from the first of them.
-
-    The readings are the baseline's up to the time `parted`, and the solver's after it.
-    """
-    whole = baseline.measures
-    first, split, last = (_row(baseline, t) for t in (since, min(parted, solver.time), solver.time))
-    logs = {
-        key: np.concatenate([log[: split + 1], solver.logs[key][split + 1 : last + 1]])
-        if whole.gauges[key].times is whole.times
-        else log
+def _window(
+    baseline: Baseline, logs: Mapping[str, Floats], since: float, parted: float, until: float
+) -> Measures:
+    """The measures from `since` to `until`: the baseline's up to `parted`, and then `logs`."""
+    first, split, last = (_row(baseline, time) for time in (since, parted, until))
+    rows = {
+        key: np.concatenate([log[first : split + 1], logs[key][split + 1 : last + 1]])
         for key, log in baseline.logs.items()
     }
-    return whole.window(first, last, logs)
+    return baseline.measures.window(first, last, rows)
+
+
+def usual_traffic(baseline: Baseline, start: float, end: float) -> tuple[float, float]:
+    """The queue's reach and the longest wait without the closure, of those on the road then."""
+    since = start - 2 * baseline.free_times.sum(axis=1).max()
+    usual = _window(baseline, baseline.logs, since, start, end)
+    return float(usual.series["queue_reach"].max()), longest_delay(usual, baseline.free_times)

@@ -1,11 +1,13 @@
 """Whether a start keeps the limits, and the chance that it does not."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable
 
 from traffic2d.results.summaries.plan import Trial
 from traffic2d.simulation.chances import CERTAIN, TENTH, chance_of, level_of
 from traffic2d.studies.plan.branches import BranchResult
+from traffic2d.studies.plan.cases import Case
 from traffic2d.studies.plan.settings import PlanSettings
+from traffic2d.studies.plan.trials import Trials
 
 Tried = dict[float, BranchResult]
 """One start's trials, by the level of the site's capacity."""
@@ -38,20 +40,24 @@ def _ratio(value: float, limit: float | None) -> float:
     return 0.0 if limit is None else value / (limit + _ROUNDING)
 
 
-def narrow_down(
-    starts: dict[float, Tried],
-    settings: PlanSettings,
-    run: Callable[[Sequence[float], float], None],
-) -> None:
-    """`run` starts at further levels, each only if its limits are first broken near that level."""
-    asked = (
-        [level_of(settings.max_risk)]
-        if 0 < (settings.max_risk or 0) < 1 and settings.max_risk
-        else []
-    )
-    for level in dict.fromkeys([TENTH, -TENTH, *asked, *_FINER]):
-        brackets = {start: _bracket(tried, settings) for start, tried in starts.items()}
-        run([start for start, (low, high) in brackets.items() if low < level < high], level)
+def try_at(level: float, cases: Iterable[Case], tried: dict[Case, Tried], trials: Trials) -> None:
+    cases = [case for case in cases if level not in tried[case]]
+    for case, trial in zip(cases, trials.run(cases, level), strict=True):
+        tried[case][level] = trial
+
+
+def narrow_down(tried: dict[Case, Tried], settings: PlanSettings, trials: Trials) -> None:
+    """Try cases at further levels, each only if its limits are first broken near that level."""
+    for level in (TENTH, -TENTH, deciding_level(settings), *_FINER):
+        brackets = {case: _bracket(own, settings) for case, own in tried.items()}
+        try_at(
+            level, (c for c, (low, high) in brackets.items() if low < level < high), tried, trials
+        )
+
+
+def deciding_level(settings: PlanSettings) -> float:
+    """That at which a closure must keep the limits."""
+    return level_of(min(max(0.5 if settings.max_risk is None else settings.max_risk, 1e-4), 0.9999))
 
 
 def risk(tried: Tried, settings: PlanSettings) -> float:

@@ -1,17 +1,12 @@
 """A plan from its scenario to its result folder."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, cast
 
-import numpy as np
-
-from traffic2d.model.conditions import Conditions
 from traffic2d.model.controls import Closure
 from traffic2d.parallel import Placement
-from traffic2d.parallel.store import RECORDS
-from traffic2d.plots.publish import publish
 from traffic2d.progress import Progress, no_progress
 from traffic2d.results.display import Display, display_summary
 from traffic2d.results.folder import ResultFolder
@@ -22,14 +17,27 @@ from traffic2d.scenario.problem import Problem, prepare
 from traffic2d.scenario.scenario import Scenario
 from traffic2d.simulation.chances import TENTH, spread_of
 from traffic2d.simulation.summary import doubt_of
-from traffic2d.simulation.variants import variant_at
-from traffic2d.studies.plan.branches import moved, planned_and_others, with_closures
-from traffic2d.studies.plan.risk import Tried, excess, narrow_down, objection, risk
-from traffic2d.studies.plan.settings import PlanSettings, closure_duration, starts_of
-from traffic2d.studies.plan.trials import Trials
+from traffic2d.studies.plan.cases import (
+    Case,
+    closed_lanes,
+    lanes_at,
+    moved,
+    planned_and_others,
+    with_closures,
+)
+from traffic2d.studies.plan.repeating import round_again
+from traffic2d.studies.plan.risk import Tried, excess, narrow_down, objection, risk, try_at
+from traffic2d.studies.plan.settings import (
+    PlanSettings,
+    check_plannable,
+    closure_duration,
+    starts_of,
+)
+from traffic2d.studies.plan.trials import KEPT, Trials, finish
+from traffic2d.studies.plan.windows import plan_windows
 from traffic2d.units import HOUR
 
-TABLE, _SCENARIO, _SETTINGS = "plan.csv", "scenario.toml", "settings.toml"
+TABLE = "plan.csv"
 
 log = logging.getLogger(__name__)
 
@@ -44,74 +52,71 @@ def plan(
     source: str = "scenario",
     progress: Progress = no_progress,
 ) -> Result:
-    """Try the first closure of `scenario` at each start. Messages call the scenario `source`.
+    """Try the first closure of `scenario` at each start; with `settings.windows`, for any
+    time and lanes. Messages call the scenario `source`.
 
     `settings` has the limits, `plots` says whether to draw, and `progress` is told the share that
     is done. Trials that the folder `out` holds are not run again. Unless `placement` asks for one,
     workers are spawned, so a script must call this under `if __name__ == "__main__":`.
     """
-    settings = settings or PlanSettings()
-    problem, density = prepare(scenario, source)
-    site, others = planned_and_others(problem) if scenario.closure else ([], [])
-    length = closure_duration(scenario, site, source)
-    starts, closure = starts_of(scenario, length, settings.step), site[0]
-    at_once = with_closures(problem, *moved(site, 0.0), *others)
-    with ResultFolder(out, [TABLE, RECORDS, _SCENARIO, _SETTINGS]) as folder:
+    settings, placement = settings or PlanSettings(), placement or Placement()
+    given, density = prepare(scenario, source)
+    check_plannable(scenario, source)
+    if settings.windows:
+        return plan_windows(given, density, out, settings, placement, plots, source, progress)
+    site, others = planned_and_others(given)
+    closure, length = site[0], closure_duration(site[0], scenario, source)
+    endless = round_again(given, density, length, settings.step)
+    problem, density = endless or (given, density)
+    end, at_once = scenario.time.end, with_closures(given, *moved(site, 0.0), *others)
+    starts = starts_of(end - (settings.step if endless else length), settings.step)
+    with ResultFolder(out, [TABLE, *KEPT]) as folder:
         for key in _timed_with(closure, scenario, others):
             log.warning("%s has the times of closure.0, but does not move with it.", key)
-        with Trials(problem, density, starts, folder, placement or Placement()) as trials:
-            premises = trials.premises()
-            tried: dict[float, Tried] = {start: {} for start in starts.tolist()}
-
-            def run(chosen: Sequence[float], level: float) -> None:
-                # Each round of trials is given most of the progress that is left.
-                left = 0.2 ** max(map(len, tried.values()))
-                variant, told = variant_at(level, at_once, density), _part(progress, left)
-                for start, each in zip(chosen, trials.run(chosen, variant, told), strict=True):
-                    tried[start][level] = each
-
-            run(list(tried), 0.0)
-            is_in_doubt = bool(spread_of(at_once))
+        with Trials(problem, density, starts, folder, placement, progress, share=0.8) as trials:
+            premises, is_in_doubt = trials.premises(), bool(spread_of(at_once))
+            tried: dict[Case, Tried] = {Case(start): {} for start in starts.tolist()}
+            try_at(0.0, tried, tried, trials)
             if is_in_doubt and settings.has_limits:
-                narrow_down(tried, settings, run)
-            rows = [_row(scenario, settings, t, t + length, tried[t], is_in_doubt) for t in tried]
+                narrow_down(tried, settings, trials)
+            rows = [
+                _row(scenario, settings, c.start, c.start + length, own, is_in_doubt)
+                for c, own in tried.items()
+            ]
             if is_in_doubt:
-                _add_ranges(rows, tried, settings, run)
+                _add_ranges(rows, tried, settings, trials)
             trials.write_records()
         progress(1.0)
-        among = _lanes_at(problem, closure)
+        among = lanes_at(given, closure)
         summary: PlanSummary = {
             "road": road_summary(problem.grid.road),
             "display": display_summary(scenario),
             "end": scenario.time.end,
             "closure": {
                 "x": list(closure.x),
-                "lanes": [] if closure.shoulder else list(closure.lanes or among),
+                "lanes": closed_lanes(closure, among),
                 "among": among,
                 "start": closure.start,
                 "duration": length,
-                "empty_until": _first_arrival(problem, closure),
+                "empty_until": 0.0 if endless else _first_arrival(given, closure),
             },
             "step": settings.step,
             "max_queue": settings.max_queue,
             "max_wait": settings.max_wait,
+            "repeats": bool(endless),
             "max_risk": settings.max_risk,
             "diverts": bool(scenario.diversion),
             **doubt_of(at_once),
             **premises,
             "best": best_of(rows, settings),
             "computed": trials.computed,
-            "warnings": list(problem.warnings),
+            "warnings": list(given.warnings),
             "table": rows,
         }
         for caution in cautions(summary):
             log.warning("%s", caution)
-        folder.write_csv(TABLE, list(rows[0]), ([*map(_cell, row.values())] for row in rows))
-        folder.write_toml(_SCENARIO, scenario.resolved(), "The scenario as planned, in SI units.")
-        folder.write_toml(_SETTINGS, settings.to_table(), "The options of traffic2d plan.")
-        result = publish(folder, "plan", summary, plots)
-        folder.discard_work()
-        return result
+        folder.write_csv(TABLE, list(rows[0]), (list(row.values()) for row in rows))
+        return finish(folder, "plan", summary, scenario, settings, plots)
 
 
 def _row(
@@ -155,18 +160,18 @@ def _row(
 
 def _add_ranges(
     rows: Sequence[Row],
-    tried: dict[float, Tried],
+    tried: dict[Case, Tried],
     settings: PlanSettings,
-    run: Callable[[Sequence[float], float], None],
+    trials: Trials,
 ) -> None:
     """Add to the rows that may be chosen what the closure's lowest and highest capacity give."""
     chosen = [row for row in rows if row["acceptable"] and settings.has_limits]
     chosen = chosen or [rows[best_of(rows, settings)]]
-    run([row["start_s"] for row in chosen], TENTH)
+    try_at(TENTH, (Case(row["start_s"]) for row in chosen), tried, trials)
     # More capacity changes next to nothing where there is no queue.
-    run([row["start_s"] for row in chosen if row["max_queue_reach"]], -TENTH)
+    try_at(-TENTH, (Case(r["start_s"]) for r in chosen if r["max_queue_reach"]), tried, trials)
     for row in chosen:
-        own = tried[row["start_s"]]
+        own = tried[Case(row["start_s"])]
         delays = [own[level]["delay_seconds"] for level in (TENTH, 0.0, -TENTH) if level in own]
         row["least_delay_seconds"], row["most_delay_seconds"] = min(delays), max(delays)
         row["most_reach"], row["most_wait"] = own[TENTH]["max_queue_reach"], own[TENTH]["max_wait"]
@@ -181,11 +186,6 @@ def _timed_with(closure: Closure, scenario: Scenario, others: Sequence[Closure])
             yield key
 
 
-def _lanes_at(problem: Problem, closure: Closure) -> list[int]:
-    exists = Conditions(problem.model, problem.grid, problem.controls).exists
-    return (1 + np.flatnonzero(exists[:, problem.grid.columns_in(closure.x)].any(axis=1))).tolist()
-
-
 def _first_arrival(problem: Problem, closure: Closure) -> float:
     """When traffic first reaches the site of a road that starts empty; 0 if none is missing."""
     _, _, flow, since, _ = problem.controls.demand_table
@@ -193,14 +193,6 @@ def _first_arrival(problem: Problem, closure: Closure) -> float:
         return 0.0
     road = problem.grid.road
     return (closure.x[0] - road.x_range[0]) / float(problem.model.lane_speeds(road.lanes).max())
-
-
-def _part(progress: Progress, left: float) -> Progress:
-    return lambda done: progress(1 - left + 0.8 * left * done)
-
-
-def _cell(value: Any) -> Any:
-    return str(value).lower() if isinstance(value, bool) else value
 
 
 def best_of(rows: Sequence[Row], settings: PlanSettings) -> int:

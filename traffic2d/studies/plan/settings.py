@@ -1,7 +1,6 @@
 """The options of a plan, and the starts that follow from them."""
 
 import math
-from collections.abc import Sequence
 from typing import Annotated, Self
 
 import numpy as np
@@ -13,7 +12,7 @@ from traffic2d.errors import InputError
 from traffic2d.model.controls import Closure
 from traffic2d.results.display import duration
 from traffic2d.scenario.scenario import Scenario
-from traffic2d.settings import Length, PositiveTime, Settings, Share, Time, flag
+from traffic2d.settings import IfGiven, Length, PositiveTime, Settings, Share, Time, flag
 
 
 class PlanSettings(Settings):
@@ -36,11 +35,19 @@ class PlanSettings(Settings):
     max_risk: Share | None = flag(
         None, "SHARE", 'The highest chance of breaking a limit, as in "20 %".', "judge the median"
     )
+    windows: IfGiven[bool] = flag(
+        False,
+        None,
+        "For each start and number of lanes, find the latest end, and chart them.",
+        None,
+    )
 
     @model_validator(mode="after")
     def _risk_of_something(self) -> Self:
         if self.max_risk is not None and not self.has_limits:
             raise ValueError("--max-risk needs a limit to break; add --max-queue or --max-wait")
+        if self.windows and not self.has_limits:
+            raise ValueError("--windows needs a limit to keep; add --max-queue or --max-wait")
         return self
 
     @property
@@ -48,8 +55,7 @@ class PlanSettings(Settings):
         return self.max_queue is not None or self.max_wait is not None
 
 
-def closure_duration(scenario: Scenario, site: Sequence[Closure], source: str) -> float:
-    """Of the closure to be planned. Raises InputError if the scenario cannot be planned."""
+def check_plannable(scenario: Scenario, source: str) -> None:
     if not scenario.closure:
         raise InputError(f"{source}: has no closure to plan; add a [[closure]] with start and end")
     if scenario.model.kind == "vehicles":
@@ -57,7 +63,9 @@ def closure_duration(scenario: Scenario, site: Sequence[Closure], source: str) -
             f"{source}: model.kind: plan compares densities, not single vehicles; add "
             "--set model.kind=2d"
         )
-    closure = site[0]
+
+
+def closure_duration(closure: Closure, scenario: Scenario, source: str) -> float:
     if closure.end == math.inf or closure.end == closure.start:
         raise InputError(
             f"{source}: closure.0.end: plan keeps the closure's duration, and it has none; give it "
@@ -72,8 +80,8 @@ def closure_duration(scenario: Scenario, site: Sequence[Closure], source: str) -
     return length
 
 
-def starts_of(scenario: Scenario, length: float, step: float) -> Floats:
-    """Each multiple of `step` at which a closure of that `length` ends within the run."""
-    steps = max(scenario.time.end - length, 0) / step
+def starts_of(last: float, step: float) -> Floats:
+    """Each multiple of `step` from 0 to `last`."""
+    steps = max(last, 0) / step
     limits.CASES.check(steps + 1, "--step", 'Make it longer, as in --step "30 min"')
     return step * np.arange(math.floor(steps + 1e-9) + 1, dtype=np.float64)

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import logging
+import math
 from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any
@@ -12,25 +13,28 @@ from traffic2d.errors import RunError
 from traffic2d.parallel import Lost, Placement, open_workers
 from traffic2d.parallel.digest import fingerprint
 from traffic2d.parallel.store import RECORDS, Outcome, Store, record, resumable
+from traffic2d.plots.publish import publish
 from traffic2d.progress import Progress
 from traffic2d.results.folder import ResultFolder
+from traffic2d.results.result import Result
+from traffic2d.results.summaries.common import Summary
 from traffic2d.results.summaries.plan import Premises
 from traffic2d.scenario.problem import Problem
-from traffic2d.simulation.variants import NOMINAL, Variant
-from traffic2d.studies.plan.branches import (
-    Branch,
-    BranchResult,
-    moved,
-    planned_and_others,
-    run_baseline,
-    run_branch,
-)
+from traffic2d.scenario.scenario import Scenario
+from traffic2d.simulation.variants import NOMINAL, Variant, variant_at
+from traffic2d.studies.plan.branches import Baseline, Branch, BranchResult, run_baseline, run_branch
+from traffic2d.studies.plan.cases import Case, moved, planned_and_others, with_closures
+from traffic2d.studies.plan.settings import PlanSettings
+
+_SCENARIO, _SETTINGS = "scenario.toml", "settings.toml"
+KEPT = RECORDS, _SCENARIO, _SETTINGS
+"""The files of every plan, beside its table."""
 
 log = logging.getLogger(__name__)
 
 
 class Trials(ExitStack):
-    """A trial is the first site of `problem`, closed from one of `starts`.
+    """A trial is a `Case` of `problem` that begins at one of `starts`.
 
     This context runs a baseline, and starts workers, only once a trial needs them.
     """
@@ -42,6 +46,8 @@ class Trials(ExitStack):
         starts: Floats,
         folder: ResultFolder,
         placement: Placement,
+        progress: Progress,
+        share: float,
     ) -> None:
         super().__init__()
         self._problem, self._density, self._starts = problem, density, starts
@@ -49,27 +55,30 @@ class Trials(ExitStack):
         # The starts decide where the solver stops, and so the last digits of every result.
         self._common = fingerprint(problem.scenario).encode() + starts.tobytes()
         self._road: Variant | None = None
-        self._variants: dict[Variant, None] = {}
+        self._used: dict[str, tuple[Any, ...]] = {self._name("premises"): ("premises",)}
+        self._progress, self._share, self._left = progress, share, 1.0
         self.computed = 0
 
-    def run(
-        self, starts: Sequence[float], variant: Variant, progress: Progress
-    ) -> list[BranchResult]:
-        """What `run_branch` gives for each of `starts`, with the capacities of `variant`."""
-        self._variants[variant] = None
-        named = {self._name(start, *variant): start for start in starts}
+    def run(self, cases: Sequence[Case], level: float) -> list[BranchResult]:
+        """What `run_branch` gives for each of `cases`, with the site's capacity at `level`.
+
+        Nobody knows how many rounds will follow, so each takes `share` of the progress left.
+        """
+        variant, left = self.variant(level), self._left
+        self._left *= 1 - self._share * bool(cases)
+        named = {self._name(*case, *variant): case for case in cases}
+        self._used |= {name: (*case, *variant) for name, case in named.items()}
         if missing := [name for name in named if name not in self._store.outcomes]:
             self._prepare(variant)
-            site, _ = planned_and_others(variant.problem(self._problem))
-            branches = [
-                Branch(moved(site, t), self._states[t]) for t in map(named.__getitem__, missing)
-            ]
+            problem = variant.problem(self._problem)
+            cases = [named[name] for name in missing]
+            branches = [Branch(case.site(problem), self._states[case.start]) for case in cases]
             with resumable():
                 for done, (index, result) in enumerate(self._workers.as_finished(branches), 1):
                     if isinstance(result, Lost):
                         raise RunError(f"a start could not be simulated: {result.why}")
                     self._store.add(missing[index], Outcome(dict(result)))
-                    progress(done / len(missing))
+                    self._progress(1 - left + (left - self._left) * done / len(missing))
             self.computed += len(missing)
         return list(map(self._stored, named))
 
@@ -78,18 +87,29 @@ class Trials(ExitStack):
         name = self._name("premises")
         if name not in self._store.outcomes:
             self._prepare(NOMINAL)
-            self._store.add(name, Outcome(dict(self._premises)))
+            self._store.add(name, Outcome(dict(self._baseline.premises)))
         return self._stored(name)
+
+    def variant(self, level: float) -> Variant:
+        site, others = planned_and_others(self._problem)
+        return variant_at(
+            level, with_closures(self._problem, *moved(site, 0), *others), self._density
+        )
+
+    def baseline(self, level: float) -> Baseline:
+        self._prepare(self.variant(level))
+        return self._baseline
 
     def write_records(self) -> None:
         """Stage every trial that a later plan with other limits could reuse."""
-        trials = [
-            (start, *variant) for variant in self._variants for start in self._starts.tolist()
-        ]
+        levels = {trial[3:] for trial in self._used.values() if trial[3:]}
+        others = [(*Case(start), *level) for level in levels for start in self._starts.tolist()]
+        trials = self._used | {self._name(*trial): trial for trial in others}
         with self._folder.file(RECORDS).open("w", encoding="utf-8") as file:
-            for trial in [("premises",), *trials]:
-                if outcome := self._store.outcomes.get(name := self._name(*trial)):
-                    print(record(name, outcome, trial=trial), file=file)
+            for name, trial in trials.items():
+                if outcome := self._store.outcomes.get(name):
+                    shown = [None if value == math.inf else value for value in trial]
+                    print(record(name, outcome, trial=shown), file=file)
 
     def _prepare(self, variant: Variant) -> None:
         """Have workers that hold the baseline of `variant`. Variants often share one."""
@@ -106,10 +126,25 @@ class Trials(ExitStack):
         elsewhere = None if self._placement.workers == 1 else self._placement
         workers = open_workers(functools.partial(run_branch, baseline), elsewhere)
         self._workers = self.enter_context(workers)
-        self._road, self._premises = road, baseline.premises
+        self._road, self._baseline = road, baseline
 
     def _name(self, *trial: object) -> str:
         return hashlib.sha256(self._common + repr(trial).encode()).hexdigest()
 
     def _stored(self, name: str) -> Any:
         return self._store.outcomes[name].summary
+
+
+def finish(
+    folder: ResultFolder,
+    command: str,
+    summary: Summary,
+    scenario: Scenario,
+    settings: PlanSettings,
+    plots: bool,
+) -> Result:
+    folder.write_toml(_SCENARIO, scenario.resolved(), "The scenario as planned, in SI units.")
+    folder.write_toml(_SETTINGS, settings.to_table(), "The options of traffic2d plan.")
+    result = publish(folder, command, summary, plots)
+    folder.discard_work()
+    return result

@@ -15,19 +15,9 @@ from traffic2d.settings import (
     FormatVersion,
     InputPath,
     Settings,
+    flatten,
     read_toml,
 )
-
-
-def flatten(table: Mapping[str, Any]) -> dict[str, Any]:
-    """Nested tables as one table of dotted keys."""
-    flat: dict[str, Any] = {}
-    for key, value in table.items():
-        if isinstance(value, Mapping) and value:
-            flat |= {f"{key}.{inner}": item for inner, item in flatten(value).items()}
-        else:
-            flat[key] = value
-    return flat
 
 
 def _dotted(table: object) -> object:

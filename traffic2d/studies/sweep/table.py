@@ -5,14 +5,15 @@ import logging
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 from traffic2d.errors import suggest
 from traffic2d.parallel.store import Outcome
+from traffic2d.results.summaries.simulate import SimulateSummary, lower_bounds
 from traffic2d.scenario.scenario import Scenario
+from traffic2d.settings import flatten
 from traffic2d.studies.sweep.cases import Case, Task
 from traffic2d.studies.sweep.job import run_case
-from traffic2d.studies.sweep.settings import flatten
 from traffic2d.units import UNITS, to_si, unit_size
 
 
@@ -44,6 +45,9 @@ def tabulate(
     found = list(map(measures, outcomes))
     for name in dict.fromkeys(name for row in found for name in row):
         columns.setdefault(name, [row.get(name) for row in found])
+    bounds = [" ".join(lower_bounds(cast(SimulateSummary, o.summary or {}))) for o in outcomes]
+    if any(bounds):
+        columns["lower_bounds"] = list(bounds)
     columns["error"] = [outcome.error for outcome in outcomes]
     rows = zip(*columns.values(), strict=True)
     return [dict(zip(columns, row, strict=True)) for row in rows], shown

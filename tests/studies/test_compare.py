@@ -1,0 +1,61 @@
+"""`compare`, on runs whose differences are known by hand."""
+
+import pytest
+
+from traffic2d import InputError, Result, Scenario, compare, plot, simulate
+from traffic2d.plots.beside import side_by_side
+
+
+def run(folder, **tables):
+    table = {
+        "road": {"length": 3000, "lanes": 2},
+        "grid": {"dx": 100},
+        "time": {"start": "06:00", "end": "2 h", "save_every": 300},
+        "model": {"speed_law": "triangular"},
+        "classes": {"car": {"vx": 30}},
+        "inflow": [{"flow": 0.5, "start": "07:00", "end": "07:30"}],
+        "on_ramp": [{"flow": 0.0, "x": [1000, 1200]}],
+    }
+    return simulate(Scenario.parse(table | tables, "road"), folder, plots=False)
+
+
+def test_a_tenth_more_demand_is_a_tenth_more_time(tmp_path, cli):
+    """900 cars take 100 s each."""
+    run(tmp_path / "=today")
+    run(tmp_path / "growth", demand={"factor": 1.1})
+    done = cli("compare", "=today", "growth", "--out", "both", "--json")
+    table = Result(tmp_path / "both").table("compare")
+    assert table["result"].to_list() == ["=today", "growth"]
+    assert table["difference.vehicle_seconds"].to_list() == pytest.approx([0, 9000], rel=0.002)
+    assert table["difference.travel_time.car"][1] == pytest.approx(0, abs=0.1)
+    assert done.summary["changes"] == {"demand.factor": [None, "1.1"]}
+    assert {"speeds.png", "beside.png", "report.html"} <= set(plot(tmp_path / "both").files)
+
+
+def test_results_that_begin_at_different_times_are_shown_at_the_same_ones(tmp_path):
+    early = run(tmp_path / "a" / "run")
+    late = run(tmp_path / "b" / "run", time={"start": "06:55", "end": "1 h", "save_every": 300})
+    pictures = dict(side_by_side([early, late]))
+    titles = [axes.get_title() for axes in pictures["beside.png"].axes[:6]]
+    assert [title[-5:] for title in titles[::2]] == [title[-5:] for title in titles[1::2]]
+    assert titles[0].startswith("a/run") and titles[1].startswith("b/run")
+    assert [axes.get_xlim() for axes in pictures["speeds.png"].axes[:2]] == [
+        (0, 7200),
+        (-3300, 3900),
+    ]
+    warnings = compare([early.path, late.path], tmp_path / "both", plots=False).summary["warnings"]
+    assert "different hours" in warnings[0]
+
+
+def test_a_lower_bound_is_marked_and_bad_folders_are_refused(tmp_path):
+    free = run(tmp_path / "free").path
+    blocked = run(tmp_path / "blocked", closure=[{"x": [2000, 2200]}]).path
+    rows = compare([free, blocked], tmp_path / "both", plots=False).summary["table"]
+    assert [("delay_seconds" in row["lower_bounds"]) for row in rows] == [False, True]
+    for folders, out, message in [
+        ([free], "x", "from 2"),
+        ([free, tmp_path / "both"], "x", "has no densities"),
+        ([free, blocked], "free", "name another folder"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            compare(folders, tmp_path / out)

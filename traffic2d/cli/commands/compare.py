@@ -1,0 +1,32 @@
+"""`traffic2d compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from traffic2d.cli.console import Console
+from traffic2d.cli.options import Json, NoPlots, Out, Quiet
+
+
+def command(
+    folders: Annotated[
+        list[Path], Argument(metavar="FOLDER FOLDER...", help="Two or more results of simulate.")
+    ],
+    out: Out = None,
+    no_plots: NoPlots = False,
+    quiet: Quiet = False,
+    json: Json = False,
+) -> None:
+    """Compare results in numbers and pictures, each against the first.
+
+    \b
+    Example:
+      traffic2d simulate closure.toml --out today
+      traffic2d simulate closure.toml --out growth --set demand.factor=1.1
+      traffic2d compare today growth
+    """
+    from traffic2d.studies.compare import compare
+
+    console = Console(quiet, json)
+    console.report(compare(folders, out or Path("results", "compare"), plots=not no_plots))
