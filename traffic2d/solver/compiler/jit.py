@@ -14,6 +14,8 @@ from numba.core.registry import cpu_target
 from numba.core.typing import templates
 from numba.extending import lower_builtin
 
+from traffic2d.solver.compiler.loops import with_lean_loops
+
 log = logging.getLogger(__name__)
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -100,7 +102,7 @@ def _jitted(function: F, attribute: str) -> F:
 
     def typed(*args: Any) -> Any:
         if args not in compiled:
-            compiled[args] = _compile_unfinished(function, args, attribute)
+            compiled[args] = _compile_unfinished(with_lean_loops(function), args, attribute)
         return compiled[args].signature
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
