@@ -9,6 +9,7 @@ towards those, as far as the other lane has room below its critical density.
 from traffic2d.arrays import Floats, Ints
 from traffic2d.model.drivers import preferred_move
 from traffic2d.model.pointwise import where
+from traffic2d.solver.compiler.cases import specialised
 from traffic2d.solver.compiler.formulas import formula, larger, smaller
 from traffic2d.solver.compiler.jit import helper
 from traffic2d.solver.compiler.packs import Pack, add, anywhere, load, store, zeros
@@ -50,7 +51,7 @@ def is_calm(cells: Cells, lanes: Lanes, i: int) -> bool:
     return not anywhere(excess)
 
 
-@helper
+@specialised("cells.size", "lanes.changers", curves="curves")
 def seek_speed(
     cells: Cells, curves: Curves, lanes: Lanes, seen: Floats, i: int, steps: int, rate: float
 ) -> None:
@@ -85,7 +86,7 @@ def seek_speed(
             return
 
 
-@helper
+@specialised("cells.size", "lanes.choosers")
 def keep_to_shares(
     cells: Cells, curves: Curves, lanes: Lanes, busy: Floats, first: int, end: int, rate: float
 ) -> None:

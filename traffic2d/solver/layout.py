@@ -32,7 +32,7 @@ MUSCL, UPWIND, RUSANOV = range(3)
 # The work array is [kind, slot, class, column]. A sweep along y needs the line before too, so it
 # takes slots 0 and 1 in turn. The faces of traffic that heads backwards are in slots 2 and 3.
 WORK_KINDS = 10
-OCCUPANCY, R_OUT, R_IN, FACE, PER_FACE, FLUX = range(6)
+OCCUPANCY, R_OUT, R_IN, FACE, AT_FACE, FLUX = range(6)
 LAWFUL, SPEED, EXCESS, CARRIED = range(6, WORK_KINDS)  # for second order
 
 

@@ -109,7 +109,8 @@ def take_pass(
         if second_order is not None:
             note_speeds(cells, along, second_order, left, right)
         for i in range(left, right, STRIP):
-            sweep_y(cells, system.across, work, i, i + STRIP if i + STRIP < right else right, dt_y)
+            end = i + STRIP if i + STRIP < right else right
+            sweep_y(cells, system.across, second_order, work, i, end, dt_y)
         if second_order is not None:
             carry_across(cells, along, second_order, work, left, right)
         barrier(team)

@@ -1,6 +1,7 @@
 """The conservation law along x, and along y, in place: ghosts, faces, fluxes, update."""
 
 from traffic2d.arrays import Floats
+from traffic2d.solver.compiler.cases import specialised
 from traffic2d.solver.compiler.jit import helper, inlined
 from traffic2d.solver.compiler.packs import add, load, store
 from traffic2d.solver.gates import Gates
@@ -38,7 +39,9 @@ def ghost_of(n: int, cells: int, edge: int) -> tuple[int, int]:
 
 
 @helper
-def find_fluxes(cells: Cells, axis: Axis, work: Floats, line: Line) -> None:
+def find_fluxes(
+    cells: Cells, axis: Axis, second_order: SecondOrder | None, work: Floats, line: Line
+) -> None:
     if axis.scheme == RUSANOV:
         rusanov_fluxes(cells, axis, work, line)
         return
@@ -48,10 +51,10 @@ def find_fluxes(cells: Cells, axis: Axis, work: Floats, line: Line) -> None:
         row, first, end, dj, di, slot, before, ratio = line
         own = Line(row, first, end, dj, di, slot + 1 - direction, before + 1 - direction, ratio)
         if axis.scheme == MUSCL:
-            predicted_faces(cells, axis, work, own, direction)
+            predicted_faces(cells, axis, second_order, work, own, direction)
         else:
             flat_faces(cells, work, own)
-        upwind_fluxes(cells, axis, work, own, direction)
+        upwind_fluxes(cells, axis, second_order, work, own, direction)
 
 
 @helper
@@ -72,6 +75,20 @@ def cross_ends(axis: Axis, gates: Gates, work: Floats, line: Line, nx: int) -> N
         work[FLUX, 0, k, line.first] = work[FLUX, 0, k, line.first + 1]
         for i in range(line.end, line.end + PACK):
             work[FLUX, 0, k, i] = work[FLUX, 0, k, line.end - 1]
+
+
+@specialised("cells.size")
+def update_row(cells: Cells, tallies: Tallies, work: Floats, line: Line, dt: float) -> None:
+    """Each cell gains what enters it and loses what leaves, and the tallies take note."""
+    density, passed, held, area = cells.density, tallies.passed, tallies.held, tallies.area
+    row, band = line.row, tallies.band[line.row]
+    for k in range(len(cells.size)):
+        for i in range(line.first, line.end, PACK):
+            flux, own = load(work, (FLUX, 0, k, i)), load(density, (k, row, i))
+            if band >= 0:
+                add(passed, (k, band, i), area * flux)
+                add(held, (k, band, i), area * dt * own)
+            store(density, (k, row, i), own + (flux - load(work, (FLUX, 0, k, i + 1))))
 
 
 @helper
@@ -97,17 +114,10 @@ def sweep_x(
 
     if second_order is not None:
         relax(cells, axis, second_order, work, line, dt)
-    find_fluxes(cells, axis, work, line)
+    find_fluxes(cells, axis, second_order, work, line)
     cross_ends(axis, gates, work, line, nx)
 
-    band, area = tallies.band[row], tallies.area
-    for k in range(classes):
-        for i in range(first, end, PACK):
-            flux = load(work, (FLUX, 0, k, i))
-            if band >= 0:
-                add(tallies.passed, (k, band, i), area * flux)
-                add(tallies.held, (k, band, i), area * dt * load(density, (k, row, i)))
-            add(density, (k, row, i), flux - load(work, (FLUX, 0, k, i + 1)))
+    update_row(cells, tallies, work, line, dt)
     if second_order is not None:
         carry_along(cells, axis, second_order, work, line)
 
@@ -124,7 +134,15 @@ def cross_side(axis: Axis, work: Floats, line: Line, nx: int, side: int) -> None
 
 
 @helper
-def sweep_y(cells: Cells, axis: Axis, work: Floats, first: int, end: int, dt: float) -> None:
+def sweep_y(
+    cells: Cells,
+    axis: Axis,
+    second_order: SecondOrder | None,
+    work: Floats,
+    first: int,
+    end: int,
+    dt: float,
+) -> None:
     """Each row is updated once the fluxes of the row above are known."""
     density, ny, classes = cells.density, cells.ny, len(cells.size)
     for n in range(2 * HALO):
@@ -137,7 +155,7 @@ def sweep_y(cells: Cells, axis: Axis, work: Floats, first: int, end: int, dt: fl
     for row in range(bottom - 1, top + 1):
         slot, before = row % 2, 1 - row % 2
         line = Line(row, first, end, 1, 0, slot, before, dt / axis.spacing)
-        find_fluxes(cells, axis, work, line)
+        find_fluxes(cells, axis, second_order, work, line)
         if row == bottom or row == top:  # noqa: SIM109 (`in` is slow to compile)
             cross_side(axis, work, line, cells.nx, 1 if row == top else 0)
         for k in range(classes if row > bottom else 0):

@@ -7,14 +7,18 @@ Two caps on the flux keep the bounds, whatever the slopes: a class sends no more
 holds, and all classes together send no more than the next cell has room for.
 """
 
+from typing import TYPE_CHECKING
+
 from traffic2d.arrays import Floats
-from traffic2d.model import second_order
 from traffic2d.model.pointwise import TINY, where
+from traffic2d.model.second_order import excess_flow
 from traffic2d.model.speed_laws import Curve
+from traffic2d.solver.compiler.cases import specialised
 from traffic2d.solver.compiler.formulas import formula, larger, smaller
 from traffic2d.solver.compiler.jit import helper, inlined
 from traffic2d.solver.compiler.packs import Pack, load, store, zeros
 from traffic2d.solver.layout import (
+    AT_FACE,
     EXCESS,
     FACE,
     FLUX,
@@ -23,13 +27,15 @@ from traffic2d.solver.layout import (
     NEGLIGIBLE,
     OCCUPANCY,
     PACK,
-    PER_FACE,
     R_IN,
     R_OUT,
     Axis,
     Cells,
     Line,
 )
+
+if TYPE_CHECKING:
+    from traffic2d.solver.second_order import SecondOrder
 
 
 @formula
@@ -49,7 +55,7 @@ def rise_to_face(behind: Pack, value: Pack, ahead: Pack, smooth: Pack) -> Pack:
 @formula
 def half_step(curve: Curve, density: Pack, rise: Pack, r: Pack, r_rise: Pack) -> Pack:
     """The change in ρ u from a cell's centre to its face, which moves both faces on."""
-    return curve.speed(r) * rise + density * curve.slope(r) * r_rise
+    return curve.speed(r) * rise + curve.slope(r) * (density * r_rise)
 
 
 @formula
@@ -83,7 +89,7 @@ def unless_negligible(flux: Pack) -> Pack:
     return where(flux < NEGLIGIBLE, 0.0, flux)
 
 
-excess_flow = formula(second_order.excess_flow)
+flow_of_excess = formula(excess_flow)
 
 
 @inlined
@@ -104,15 +110,22 @@ def flat_faces(cells: Cells, work: Floats, line: Line) -> None:
             r = r + size[k] * load(density, (k, row, i))
             store(work, (FACE, slot, k, i), load(density, (k, row, i)))
         store(work, (OCCUPANCY, slot, 0, i), r)
-        store(work, (PER_FACE, slot, 0, i), 1.0 / larger(r, TINY))
+        store(work, (AT_FACE, slot, 0, i), r)
 
 
-@helper
-def predicted_faces(cells: Cells, axis: Axis, work: Floats, line: Line, direction: int) -> None:
+@specialised("cells.size", curves="axis.curves")
+def predicted_faces(
+    cells: Cells,
+    axis: Axis,
+    second_order: "SecondOrder | None",
+    work: Floats,
+    line: Line,
+    direction: int,
+) -> None:
     """Second order: slopes, and from them the faces half a step ahead (MUSCL–Hancock).
 
     For traffic that heads `direction`, R_OUT and R_IN are the occupancy on the faces that it leaves
-    and enters by. FACE is a class's density on the first, and PER_FACE turns that into its share.
+    and enters by. FACE is a class's density on the first, and AT_FACE the occupancy of all there.
     """
     density, size, curves, heading = cells.density, cells.size, axis.curves, axis.heading
     row, slot, lane, lead = line.row, line.slot, cells.lane[line.row], axis.lead
@@ -139,50 +152,59 @@ def predicted_faces(cells: Cells, axis: Axis, work: Floats, line: Line, directio
             own, behind = load(density, (k, row, i)), load(density, (k, row - dj, i - di))
             rise = rise_to_face(behind, own, load(density, (k, row + dj, i + di)), smooth)
             change = half_step((curves, lane, k, i), own, rise, r, r_rise)
-            if has_excess:
+            if second_order is not None and has_excess:
                 change = change + load(work, (EXCESS, 0, k, i)) * rise
             change = change * (-heading[lane, k] * ratio)
-            face = larger(own + change + rise, 0.0)
+            face = larger(own + rise + change, 0.0)
             r_later = r_later + size[k] * (change + carried * rise)
             at_face = at_face + size[k] * face
             store(work, (FACE, slot, k, i), face)
         store(work, (OCCUPANCY, slot, 0, i), r)
         store(work, (R_OUT, slot, 0, i), larger(r_later + r_rise, 0.0))
         store(work, (R_IN, slot, 0, i), smaller(r_later - r_rise, 1.0))
-        store(work, (PER_FACE, slot, 0, i), 1.0 / larger(at_face, TINY))
+        store(work, (AT_FACE, slot, 0, i), at_face)
 
 
-@helper
-def upwind_fluxes(cells: Cells, axis: Axis, work: Floats, line: Line, direction: int) -> None:
+@specialised("cells.size", curves="axis.curves")
+def upwind_fluxes(
+    cells: Cells,
+    axis: Axis,
+    second_order: "SecondOrder | None",
+    work: Floats,
+    line: Line,
+    direction: int,
+) -> None:
     """The density that the classes which head `direction` carry over each cell's low face."""
     density, closed, curves, ratio = cells.density, cells.closed, axis.curves, line.ratio
     drops, capacity_factor, has_excess = axis.drops, axis.capacity_factor, axis.second_order
-    has_closures = cells.has_closures
+    has_closures, heading, is_two_way = cells.has_closures, axis.heading, 0 < axis.forward_room < 1
     r_out, r_in = (R_OUT, R_IN) if axis.scheme == MUSCL else (OCCUPANCY, OCCUPANCY)
     room_share = axis.forward_room if direction > 0 else 1.0 - axis.forward_room
     low, high = (line.before, line.row - line.dj, line.di), (line.slot, line.row, 0)
     up_slot, up_row, up_back = low if direction > 0 else high
     down_slot, down_row, down_back = high if direction > 0 else low
     up_lane, down_lane = cells.lane[up_row], cells.lane[down_row]
-    for k in range(len(density)):
-        # The loop runs over the upstream cells, since most of the loads are from those.
-        for g in range(
-            line.first, line.end if direction * axis.heading[up_lane, k] > 0 else 0, PACK
-        ):
-            i, t = g + up_back, g + up_back - down_back
+    # The loop runs over the upstream cells, since most of the loads are from those.
+    for g in range(line.first, line.end, PACK):
+        i, t = g + up_back, g + up_back - down_back
+        r_up = load(work, (OCCUPANCY, up_slot, 0, g))
+        r_down = load(work, (OCCUPANCY, down_slot, 0, t))
+        r_from, r_into = load(work, (r_out, up_slot, 0, g)), load(work, (r_in, down_slot, 0, t))
+        room = room_share * larger(FULL - r_down, 0.0)
+        per_face = 1.0 / larger(load(work, (AT_FACE, up_slot, 0, g)), TINY)
+        for k in range(len(cells.size)):
+            if is_two_way and direction * heading[up_lane, k] < 0:
+                continue
             upstream, downstream = (curves, up_lane, k, g), (curves, down_lane, k, t)
-            r_up = load(work, (OCCUPANCY, up_slot, 0, g))
-            r_down = load(work, (OCCUPANCY, down_slot, 0, t))
-            r_from, r_into = load(work, (r_out, up_slot, 0, g)), load(work, (r_in, down_slot, 0, t))
             flow = passing_flow(upstream, downstream, r_up, r_down, r_from, r_into)
             if drops:
                 flow = smaller(flow, capacity(upstream, load(capacity_factor, (g,))))
-            if has_excess:
-                flow = flow + excess_flow(upstream, load(work, (EXCESS, 0, k, g)), r_from, r_into)
+            if second_order is not None and has_excess:
+                excess = load(work, (EXCESS, 0, k, g))
+                flow = flow + flow_of_excess(upstream, excess, r_from, r_into)
 
-            share = load(work, (FACE, up_slot, k, g)) * load(work, (PER_FACE, up_slot, 0, g))
-            flux = smaller(ratio * flow, room_share * larger(FULL - r_down, 0.0)) * share
-            flux = smaller(flux, load(density, (k, up_row, g)))
+            share = load(work, (FACE, up_slot, k, g)) * per_face
+            flux = smaller(smaller(ratio * flow, room) * share, load(density, (k, up_row, g)))
             if has_closures:
                 flux = unless_closing(
                     flux, load(closed, (down_lane, k, t)) - load(closed, (up_lane, k, g))

@@ -14,7 +14,7 @@ import functools
 import inspect
 import operator
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import astuple, fields
 from typing import Any, NoReturn
 
 import numpy as np
@@ -133,12 +133,27 @@ def formula(function: Callable[..., Any]) -> Callable[..., Any]:
     return with_jit_off
 
 
+@functools.cache
+def _fixed_parameters(law: type[Curve]) -> dict[int, float]:
+    """Those that a law sets to a plain number, whatever its speeds. They need not be loaded."""
+    curve = law.of(np.ones(2), np.ones(2), np.ones(2))
+    return {n: value for n, value in enumerate(astuple(curve)) if type(value) is float}
+
+
 def _emit(function: Any, context: Any, builder: Any, signature: Any, args: Any) -> Any:
     on_packs = PACK_TYPE in signature.args
 
     def wire(value: Any, kind: Any, law: type[Curve]) -> Any:
         if isinstance(kind, types.BaseTuple):
-            return law(*(parameter(n, value, kind[0][1]) for n in _PARAMETERS))
+            fixed = _fixed_parameters(law)
+            return law(
+                *(
+                    wire(ir.DoubleType()(fixed[n]), types.float64, law)
+                    if n in fixed
+                    else parameter(n, value, kind[0][1])
+                    for n in _PARAMETERS
+                )
+            )
         if on_packs:
             return Wire(builder, as_vector(context, builder, value, kind))
         return Wire(builder, context.cast(builder, value, kind, types.float64))

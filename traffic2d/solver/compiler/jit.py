@@ -142,7 +142,8 @@ def _compile_unfinished(function: Callable[..., Any], args: tuple[Any, ...], att
 
     def add_with_attribute(module: Any) -> None:
         for defined in (each for each in module.functions if not each.is_declaration):
-            defined.attributes.add(attribute)
+            if "noinline" not in defined.attributes:  # the copies of `cases.py` have theirs
+                defined.attributes.add(attribute)
         add_module(module)
 
     library.add_ir_module = add_with_attribute
