@@ -54,22 +54,25 @@ def solve(who: str, case: int, cells: int, peers: Path | None, out: Path) -> Out
     return Outcome(abs(r - exact).sum() * grid.cell_area, seconds, rate)
 
 
+def smooth(ours: str, others: dict[str, str], peers: Path | None, out: Path, rounds: int) -> None:
+    """One of our schemes on the smooth field, beside `others`. Each of those has its target."""
+    go = partial(solve, case=SMOOTH, cells=CELLS, peers=peers, out=out)
+    with one_core():
+        rates = take_turns({who: lambda who=who: go(who).rate for who in (ours, *others)}, rounds)
+    for peer, target in others.items():
+        detail = f"{np.median(rates[ours]):.3g} and {np.median(rates[peer]):.3g} million"
+        what = f"Smooth field: cell-steps a second of `{ours}` over {peer}"
+        report(what, rates[ours] / rates[peer], target, detail)
+
+
+def against_pyclaw(peers: Path, out: Path, rounds: int) -> None:
+    smooth("muscl", {"PyClaw-2": "≥ 10"}, peers, out, rounds)
+
+
 def run(peers: Path | None, out: Path, rounds: int) -> None:
+    smooth("rusanov", {"JAX": "", "NumPy": ""} if peers else {"NumPy": ""}, peers, out, rounds)
     go = partial(solve, peers=peers, out=out)
     with one_core():
-        names = ["muscl", "rusanov", "NumPy", *(["JAX", "PyClaw-2"] if peers else [])]
-        rates = take_turns(
-            {who: lambda who=who: go(who, SMOOTH, CELLS).rate for who in names}, rounds
-        )
-        for ours, peer, target in (
-            ("muscl", "PyClaw-2", "≥ 8"),
-            ("rusanov", "JAX", ""),
-            ("rusanov", "NumPy", ""),
-        ):
-            if peer in rates:
-                detail = f"{np.median(rates[ours]):.3g} and {np.median(rates[peer]):.3g} million"
-                what = f"Smooth field: cell-steps a second of `{ours}` over {peer}"
-                report(what, rates[ours] / rates[peer], target, detail)
         if not peers:
             return
         for case in CASES:

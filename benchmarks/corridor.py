@@ -3,6 +3,7 @@
 import subprocess
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -52,8 +53,8 @@ def steered_day(scheme: str, control: str) -> Callable[[], float]:
     return seconds
 
 
-def uxsim(peers: Path) -> float:
-    command = [peers / "bin" / "python", "-m", "benchmarks.corridor_day"]
+def uxsim(peers: Path, load: float) -> float:
+    command = [peers / "bin" / "python", "-m", "benchmarks.corridor_day", str(load)]
     return float(subprocess.check_output(command, cwd=Path(__file__).parent.parent))
 
 
@@ -76,9 +77,31 @@ def bare_loop() -> float:
     return time.perf_counter() - began
 
 
-def run(peers: Path | None, rounds: int) -> None:
+def _report(name: str, seconds: dict[str, np.ndarray], ours: str, other: str, target: str) -> None:
+    detail = f"{np.median(seconds[ours]):.3f} s and {np.median(seconds[other]):.3f} s"
+    report(f"{name}: time of {ours} over {other}", seconds[ours] / seconds[other], target, detail)
+
+
+def against_uxsim(peers: Path, rounds: int) -> None:
+    """The full day, for which the targets are set, and a lighter one."""
+    targets = {"upwind": "≤ 1", "muscl": "≤ 0.75", "muscl, preset": "≤ 1.4"}
+    for load in (1, corridor_day.LIGHTER):
+        with one_core():
+            runs = {
+                "upwind": day("upwind", load=load),
+                "muscl": day("muscl", load=load),
+                "UXsim": partial(uxsim, peers, load),
+                "muscl, preset": day("muscl", preset=True, load=load),
+            }
+            seconds = take_turns(runs, rounds)
+        name = f"Day of {round(load * corridor_day.TRIPS, -3):,.0f} trips"
+        for ours, target in targets.items():
+            _report(name, seconds, ours, "UXsim", target if load == 1 else "")
+
+
+def run(rounds: int) -> None:
     with one_core():
-        runs = {"bare loop": bare_loop} | ({"UXsim": lambda: uxsim(peers)} if peers else {})
+        runs = {"bare loop": bare_loop}
         for scheme in ("upwind", "muscl"):
             runs |= {
                 scheme: day(scheme),
@@ -91,8 +114,6 @@ def run(peers: Path | None, rounds: int) -> None:
         seconds = take_turns(runs, rounds)
 
     for ours, other, target in (
-        ("upwind", "UXsim", "≤ 1"),
-        ("muscl", "UXsim", "≤ 2"),
         ("upwind", "bare loop", ""),
         ("upwind, preset", "upwind", "≤ 2"),
         ("muscl, preset", "muscl", "≤ 2"),
@@ -103,7 +124,4 @@ def run(peers: Path | None, rounds: int) -> None:
         ("upwind, limit set each minute", "upwind", ""),
         ("muscl, 200 km", "muscl", "≤ 11"),
     ):
-        if other in seconds:
-            detail = f"{np.median(seconds[ours]):.3f} s and {np.median(seconds[other]):.3f} s"
-            ratios = seconds[ours] / seconds[other]
-            report(f"Corridor day: time of {ours} over {other}", ratios, target, detail)
+        _report("Corridor day", seconds, ours, other, target)

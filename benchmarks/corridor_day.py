@@ -1,10 +1,11 @@
 """A day of a 20 km, four-lane road with an on-ramp and an off-ramp, and the same in UXsim.
 
-    python -m benchmarks.corridor_day    # in the peers' environment: prints UXsim's seconds
+    python -m benchmarks.corridor_day [LOAD]    # in the peers' environment: prints UXsim's seconds
 
-The demand is made up. Both peaks queue at the merge.
+The demand is made up. Both peaks queue at the merge. `load` scales all of it.
 """
 
+import sys
 import time
 from typing import Any
 
@@ -37,12 +38,15 @@ PROFILE = [
 ]
 """Each hour's demand, in per cent of the peak's."""
 MAIN, RAMP = 6300, 1000  # veh/h in the peak
+TRIPS = sum(PROFILE) / 100 * (MAIN + RAMP)
+LIGHTER = 86_000 / TRIPS
+"""The load of a lighter day. UXsim's work falls with the traffic, and ours hardly does."""
 TRUCKS, LEAVING = 0.12, 0.15
 LANES, MERGE, EXIT, LENGTH = 4, 8000, 14_000, 20_000
 
 
 def scenario(
-    scheme: str, preset: bool = False, length: float = LENGTH, days: int = 1
+    scheme: str, preset: bool = False, length: float = LENGTH, days: int = 1, load: float = 1
 ) -> dict[str, Any]:
     def demand(peak: float) -> list[dict[str, Any]]:
         return [
@@ -64,14 +68,14 @@ def scenario(
         "grid": {"dx": 100, "dy": 3.75},
         "time": {"end": 24 * HOUR * days},
         "scheme": {"name": scheme},
-        "inflow": [entry | {"mix": {"truck": TRUCKS}} for entry in demand(MAIN)],
-        "on_ramp": [entry | {"x": [MERGE, MERGE + 300]} for entry in demand(RAMP)],
+        "inflow": [entry | {"mix": {"truck": TRUCKS}} for entry in demand(load * MAIN)],
+        "on_ramp": [entry | {"x": [MERGE, MERGE + 300]} for entry in demand(load * RAMP)],
         "off_ramp": [{"x": EXIT, "share": LEAVING}],
         "detector": [{"name": "before", "x": 5000}, {"name": "after", "x": 15_000}],
     }
 
 
-def with_uxsim() -> float:
+def with_uxsim(load: float = 1) -> float:
     """The seconds that its C++ engine simulates for, in platoons of 5 and with no logging."""
     import uxsim
 
@@ -106,7 +110,7 @@ def with_uxsim() -> float:
             number_of_lanes=lanes,
         )
     for n, share in enumerate(PROFILE):
-        for origin, peak in (("start", MAIN), ("on", RAMP)):
+        for origin, peak in (("start", load * MAIN), ("on", load * RAMP)):
             for destination, part in (("end", 1 - LEAVING), ("off", LEAVING)):
                 flow = share / 100 * peak * part / HOUR
                 world.adddemand(origin, destination, n * HOUR, (n + 1) * HOUR, flow)
@@ -117,4 +121,4 @@ def with_uxsim() -> float:
 
 
 if __name__ == "__main__":
-    print(with_uxsim())
+    print(with_uxsim(*map(float, sys.argv[1:])))

@@ -6,7 +6,17 @@ from pathlib import Path
 
 from benchmarks import commands
 
-PARTS = ("memory", "start-up", "corridor", "scaling", "peers", "vehicles", "hour")
+PARTS = (
+    "memory",
+    "start-up",
+    "uxsim",
+    "corridor",
+    "scaling",
+    "smooth",
+    "peers",
+    "vehicles",
+    "hour",
+)
 
 
 def main() -> None:
@@ -31,10 +41,14 @@ def main() -> None:
         commands.start_up(out, rounds)
         commands.compiling()
     # These load numba, which would add to the memory measured above.
+    if "uxsim" in options.only and peers:
+        importlib.import_module("benchmarks.corridor").against_uxsim(peers, rounds)
     if "corridor" in options.only:
-        importlib.import_module("benchmarks.corridor").run(peers, rounds)
+        importlib.import_module("benchmarks.corridor").run(rounds)
     if "scaling" in options.only:
         importlib.import_module("benchmarks.scaling").run(2 * rounds)
+    if "smooth" in options.only and peers:
+        importlib.import_module("benchmarks.against_peers").against_pyclaw(peers, out, rounds)
     if "peers" in options.only:
         importlib.import_module("benchmarks.against_peers").run(peers, out, rounds)
     if "vehicles" in options.only:
