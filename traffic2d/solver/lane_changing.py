@@ -45,9 +45,9 @@ moves_by_preference = formula(preferred_move)
 @helper
 def is_calm(cells: Cells, lanes: Lanes, i: int) -> bool:
     """Whether nobody in these columns can gain by changing lane, as on most of a road."""
-    excess = zeros()
+    excess, calm = zeros(), lanes.calm
     for row in range(Y0, Y0 + cells.ny):
-        excess = larger(excess, occupancy_of(cells, row, i) - load(lanes.calm, (row, i)))
+        excess = larger(excess, occupancy_of(cells, row, i) - load(calm, (row, i)))
     return not anywhere(excess)
 
 
@@ -86,7 +86,7 @@ def seek_speed(
             return
 
 
-@specialised("cells.size", "lanes.choosers")
+@specialised("cells.size", "lanes.choosers", curves="curves")
 def keep_to_shares(
     cells: Cells, curves: Curves, lanes: Lanes, busy: Floats, first: int, end: int, rate: float
 ) -> None:

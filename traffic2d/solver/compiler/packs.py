@@ -15,7 +15,7 @@ from numba.core import cgutils, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from traffic2d.arrays import Floats
-from traffic2d.solver.compiler.structs import element
+from traffic2d.solver.compiler.structs import element, of_one_type
 from traffic2d.solver.layout import PACK
 
 Pack = Floats
@@ -93,7 +93,7 @@ def _lower_write(context: Any, builder: Any, signature: Any, args: Any, adding: 
     value = as_vector(context, builder, args[2], signature.args[2])
     if adding:
         value = builder.fadd(builder.load(pointer, align=8), value)
-    builder.store(value, pointer, align=8)
+    of_one_type(builder.store(value, pointer, align=8), types.float64)
     return context.get_dummy_value()
 
 

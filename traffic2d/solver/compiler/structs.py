@@ -104,6 +104,15 @@ def element(context: Any, builder: Any, kind: Any, array: Any, index: list[Any])
     return builder.gep(builder.extract_value(array, data), [offset])
 
 
+def of_one_type(access: Any, dtype: Any) -> Any:
+    """Tell the compiler that a load or store touches only arrays of `dtype`. It then need not read
+    a row's lane again after each store of a density."""
+    node, start = access.module.add_metadata, _WORD(0)
+    kind = node([str(dtype), node(["arrays"]), start])
+    access.set_metadata("tbaa", node([kind, kind, start]))
+    return access
+
+
 @unbox(StructType)
 def _unbox(kind: Any, instance: Any, call: Any) -> Any:
     number = call.pyapi.object_getattr_string(instance, "_address")
@@ -151,10 +160,17 @@ def _is_index(table: Any, index: Any) -> bool:
     return isinstance(table, TableType) and whole and len(parts) == table.ndim
 
 
+@lower_builtin(operator.getitem, TableType, types.Any)
+def _lower_getitem(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    pointer = _indexed(context, builder, signature, args)
+    return of_one_type(builder.load(pointer), signature.args[0].dtype)
+
+
 @lower_builtin(operator.setitem, TableType, types.Any, types.Any)
 def _lower_setitem(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     value = context.cast(builder, args[2], signature.args[2], signature.args[0].dtype)
-    builder.store(value, _indexed(context, builder, signature, args))
+    pointer = _indexed(context, builder, signature, args)
+    of_one_type(builder.store(value, pointer), signature.args[0].dtype)
     return context.get_dummy_value()
 
 
@@ -162,9 +178,6 @@ type_callable(operator.setitem)(
     lambda _: lambda t, i, value: types.none if _is_index(t, i) else None
 )
 type_callable(operator.getitem)(lambda _: lambda t, i: t.dtype if _is_index(t, i) else None)
-lower_builtin(operator.getitem, TableType, types.Any)(
-    lambda context, builder, *call: builder.load(_indexed(context, builder, *call))
-)
 type_callable(len)(lambda _: lambda t: types.int64 if isinstance(t, TableType) else None)
 lower_builtin(len, TableType)(lambda _, builder, __, args: builder.extract_value(args[0], [1, 0]))
 lower_getattr(TableType, "shape")(lambda _, builder, __, table: builder.extract_value(table, 1))
