@@ -174,7 +174,10 @@ def upwind_fluxes(
     line: Line,
     direction: int,
 ) -> None:
-    """The density that the classes which head `direction` carry over each cell's low face."""
+    """The density that the classes which head `direction` carry over each cell's low face.
+
+    `second_order` is here only so that the first-order kernel is compiled without the excess speed.
+    """
     density, closed, curves, ratio = cells.density, cells.closed, axis.curves, line.ratio
     drops, capacity_factor, has_excess = axis.drops, axis.capacity_factor, axis.second_order
     has_closures, heading, is_two_way = cells.has_closures, axis.heading, 0 < axis.forward_room < 1

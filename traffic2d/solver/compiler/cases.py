@@ -18,6 +18,7 @@ from traffic2d.solver.compiler.jit import F, inlined, teach
 
 USUAL_CLASSES = 2
 _WORD = ir.IntType(64)
+_LENGTH, _LAW = [1, 0], [0]  # where a table has its length, and `Curves` its law
 
 
 def specialised(*per_class: str, curves: str | None = None) -> Callable[[F], F]:
@@ -39,10 +40,11 @@ def specialised(*per_class: str, curves: str | None = None) -> Callable[[F], F]:
             return typing.resolve_function_type(typing.resolve_value_type(body), args, {})
 
         def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            def in_case(law: int | None, at: Any, given: Any) -> Any:
+            def in_case(law: int, at: Any, given: Any) -> Any:
+                """Emit the test of whether the arguments `given` are the usual case of `law`."""
                 scope = dict(zip(names, zip(given, signature.args, strict=True), strict=True))
-                facts = [(path, [1, 0], USUAL_CLASSES) for path in per_class]  # a table's length
-                facts += [(curves, [0], law)] if curves else []
+                facts = [(path, _LENGTH, USUAL_CLASSES) for path in per_class]
+                facts += [(curves, _LAW, law)] if curves else []
                 tests = []
                 for path, part, expected in facts:
                     found = at.extract_value(_find(context, at, scope, path), part)

@@ -133,7 +133,6 @@ def formula(function: Callable[..., Any]) -> Callable[..., Any]:
     return with_jit_off
 
 
-@functools.cache
 def _fixed_parameters(law: type[Curve]) -> dict[int, float]:
     """Those that a law sets to a plain number, whatever its speeds. They need not be loaded."""
     curve = law.of(np.ones(2), np.ones(2), np.ones(2))
