@@ -14,6 +14,8 @@ from numba.core.registry import cpu_target
 from numba.core.typing import templates
 from numba.extending import lower_builtin
 
+from traffic2d.solver.compiler.loops import with_lean_loops
+
 log = logging.getLogger(__name__)
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -100,7 +102,7 @@ def _jitted(function: F, attribute: str) -> F:
 
     def typed(*args: Any) -> Any:
         if args not in compiled:
-            compiled[args] = _compile_unfinished(function, args, attribute)
+            compiled[args] = _compile_unfinished(with_lean_loops(function), args, attribute)
         return compiled[args].signature
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -140,7 +142,8 @@ def _compile_unfinished(function: Callable[..., Any], args: tuple[Any, ...], att
 
     def add_with_attribute(module: Any) -> None:
         for defined in (each for each in module.functions if not each.is_declaration):
-            defined.attributes.add(attribute)
+            if "noinline" not in defined.attributes:  # the copies of `cases.py` have theirs
+                defined.attributes.add(attribute)
         add_module(module)
 
     library.add_ir_module = add_with_attribute
