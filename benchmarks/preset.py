@@ -3,7 +3,7 @@
     python -m benchmarks.preset DATA [--write] [--out FOLDER]
 
 DATA is the folder with a5_south.csv.gz and prague_ring.csv.gz. `--write` replaces the preset's file
-with what was derived; the scores are always those of that file. docs/motorway.md has the method.
+with what was derived; the scores are always those of that file. docs/presets.md has the method.
 """
 
 import argparse

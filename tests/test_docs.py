@@ -71,6 +71,7 @@ SECTIONS = {
     "[inflow.recording]": (entries.RecordedInflow, RECORDED),
     "[[on_ramp]]": (entries.OnRamp, WINDOW | DEMAND),
     "[[off_ramp]]": (entries.OffRamp, set(entries.Counted.model_fields) - {"counts"}),
+    "[demand]": (tables.DemandTable, set()),
     "[diversion]": (tables.DiversionTable, set()),
     "[[exit]]": (entries.Exit, WINDOW),
     "[[closure]]": (entries.Closure, WINDOW),

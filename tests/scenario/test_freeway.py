@@ -68,7 +68,7 @@ def facility(example, trucks):
     return freeway(60, x, grid={"dx": x / 120}, measures={"capacity_spread": 0}, **tables), x
 
 
-@pytest.mark.parametrize(("name", "mph"), [("ep1", 3), ("ep2", 5), ("ep3", 3), ("ep4", 5)])
+@pytest.mark.parametrize(("name", "mph"), [("ep1", 1.5), ("ep2", 3), ("ep3", 1.5), ("ep4", 3.7)])
 def test_the_manuals_examples(data, name, mph):
     examples = json.loads((data / "hcm_examples.json").read_text())
     scenario, length = facility(examples[name], examples["common"]["trucks"])
@@ -83,5 +83,4 @@ def test_the_manuals_examples(data, name, mph):
     speeds = [
         np.average(speed[period == n], weights=vehicles[period == n]) / MPH for n in range(1, 6)
     ]
-    print(name, np.round(speeds, 1))
     assert speeds == pytest.approx(examples[name]["facility_speed"], abs=mph)

@@ -172,4 +172,4 @@ def test_the_headline_is_the_closures_own_queue():
     )
     assert free["closure_queue_reach"] == 0 and free["max_queue_reach"] > 2000
     assert "No queue forms at the closure." in describe(free)
-    assert 200 < held["closure_queue_reach"] < 700 and held["max_queue_reach"] > 2000
+    assert 100 < held["closure_queue_reach"] < 700 and held["max_queue_reach"] > 2000

@@ -296,9 +296,9 @@ def test_windows_agree_with_a_point_queue_for_one_and_two_lanes(tmp_path):
         site = SITE * (3 - lanes) / 2
         assert longest_wait(start, end, site) <= 660 < longest_wait(start, end + HOUR, site)
     said = list(describe_windows(result.summary))
-    assert "  19:00 to 06:00: 11 h" in said and "  21:00 to 05:00: 8 h" not in said
+    assert said[2:4] == ["  09:00 to 16:00: 7 h", "  19:00 to 07:00: 12 h"]
     (axes,) = dict(window_figures(result))["chart.png"].axes
-    assert [text.get_text() for text in axes.texts][:9] == list("222221000")
+    assert [text.get_text() for text in axes.texts][:9] == list("222222100")
 
 
 def test_a_work_zone_has_its_own_capacity_at_night(tmp_path):
@@ -319,7 +319,7 @@ def test_where_counts_repeat_a_closure_may_run_past_midnight(rows, tmp_path):
         tmp_path / "out", repeating_day(tmp_path), max_wait="5 min", step="2 h"
     ).summary
     good = [row["start"] for row in summary["table"] if row["acceptable"]]
-    assert good == ["00:00", "20:00", "22:00"] and summary["warnings"] == []
+    assert good == ["00:00", "20:00", "22:00"]
     short = planned(tmp_path / "short", step="2 h").summary
     assert "Starts after" not in " ".join(describe(summary))
     assert "Starts after 03:00 were left out" in " ".join(

@@ -36,10 +36,7 @@ class PlanSettings(Settings):
         None, "SHARE", 'The highest chance of breaking a limit, as in "20 %".', "judge the median"
     )
     windows: IfGiven[bool] = flag(
-        False,
-        None,
-        "For each start and number of lanes, find the latest end, and chart them.",
-        None,
+        False, "", "For each start and number of lanes, find the latest end, and chart them."
     )
 
     @model_validator(mode="after")
