@@ -93,7 +93,9 @@ def test_pems_station_text_takes_one_carriageway_and_its_metadata(tmp_path):
         assert (data.names, data.day, data.position_at(0)) == (["2", "1"], "2023-01-02", 12)
         assert data.count[0, 0, :, 0].tolist() == [60, 90]
         assert_allclose(data.speed[0, 0, :, 0], [50 * MPH, 70 * MPH])
-    assert read_detectors(path, DetectorOptions(site="I80-E")).names == ["4"]
+        assert [(r.name, r.kind, r.flow[0]) for r in data.ramps] == [("3", "on", 150 / 300)]
+    other_way = read_detectors(path, DetectorOptions(site="I80-E"))
+    assert (other_way.names, other_way.ramps) == (["4"], ())
     # As a user may save it: with a header, ISO dates and no empty lanes.
     header = "Timestamp,Station,District,Freeway,Direction,Lane Type" + ",more" * 16 + "\n"
     text = text.replace(",,,,,0", "").replace("01/02/2023", "2023-01-02")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -21,6 +21,19 @@ class Station:
     """The data's own kilometre or postmile, in metres. NaN if it gives none."""
     lanes: tuple[int, ...] = ()
     """The lanes that exist there, 1 being the slow lane. Empty if that is unknown."""
+
+
+@dataclass(frozen=True, eq=False)
+class RampStation:
+    """A detector on a ramp, with intervals of its own."""
+
+    name: str
+    position: float
+    """Where the ramp meets the road, on the scale of `Station.position`."""
+    kind: Literal["on", "off"]
+    start: Floats
+    flow: Floats
+    """In vehicles a second, of all lanes and classes. NaN is a missing value."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +67,8 @@ class DetectorData:
     """1 if the positions rise along the traffic, and -1 if they fall."""
     unit: str = "m"
     """The unit in which the data gave its positions."""
+    ramps: tuple[RampStation, ...] = ()
+    """They are not among the `stations`, and no method cuts or changes them."""
 
     @property
     def names(self) -> list[str]:

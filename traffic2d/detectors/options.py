@@ -20,7 +20,7 @@ from traffic2d.settings import (
 from traffic2d.text import text_encoding
 
 ROLES = (
-    *("station", "x", "site", "date", "time", "end"),
+    *("station", "x", "kind", "site", "date", "time", "end"),
     *("lane", "lanes", "class", "count", "flow", "speed"),
 )
 """What a column of a detector table can be."""
@@ -111,7 +111,8 @@ class DetectorOptions(Settings):
     columns: Annotated[_Pairs, _keys_among(ROLES)] | None = flag(
         None,
         "ROLE=NAME,...",
-        "Columns for station, x, site, date, time, end, lane, lanes, class, count, flow and speed.",
+        "Columns for station, x, kind, site, date, time, end, lane, lanes, class, count, flow and "
+        "speed.",
     )
     units: Annotated[_Pairs, _keys_among(MEASURES)] | None = flag(
         None, "ROLE=UNIT,...", "Units of columns, as in x=km,speed=mph."

@@ -1,6 +1,6 @@
 """Detector files as they were downloaded to `DetectorData`: each step in turn."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from traffic2d.clock import show_duration
-from traffic2d.detectors.data import DetectorData
+from traffic2d.detectors.data import DetectorData, RampStation
 from traffic2d.detectors.demand.placing import Request
 from traffic2d.detectors.direction import SURE, rising_score
 from traffic2d.detectors.formats import readers, sumo
@@ -20,9 +20,11 @@ from traffic2d.detectors.grid import on_grid
 from traffic2d.detectors.labels import spelled_alike, with_classes
 from traffic2d.detectors.options import ROLES, DetectorOptions, DetectorSettings
 from traffic2d.detectors.periods import select_period
+from traffic2d.detectors.ramps import ramp_stations, split_ramps
 from traffic2d.detectors.stations import choose_stations
 from traffic2d.errors import InputError
 from traffic2d.settings import Settings, as_pairs
+from traffic2d.tables.cells import labels
 from traffic2d.tables.decoding import EncodedDataset
 from traffic2d.tables.layouts import layouts, why_no_table
 from traffic2d.tables.report import Report, listing, plural
@@ -37,26 +39,62 @@ _FOR_TABLES = ("columns", "units", "stamp")
 
 
 def read_detectors(
-    path: str | Path, options: DetectorOptions | None = None, *, ends_only: bool = False
+    path: str | Path,
+    options: DetectorOptions | None = None,
+    *,
+    ends_only: bool = False,
+    known_order: Sequence[str] = (),
 ) -> DetectorData:
     """The stations of one carriageway in the file, archive or folder at `path`.
 
     The format is found from the content, and all files of it are read together. No station is
     judged: see `leave_out_faulty`. With `ends_only`, the direction of travel is found from the
-    two end stations alone. Raises InputError.
+    two end stations alone. A `known_order` of station names along the traffic settles it, if the
+    data has two of them. Raises InputError.
 
     `options` choose a part of the data, and say what the file does not. The data comes in SI.
     """
     options, report = options or DetectorOptions(), Report(str(path))
     raw = read_rows(Path(path), options, report)
+    raw.rows, ramp_rows = split_ramps(raw.rows)
+    if raw.rows.is_empty():
+        raise InputError(
+            f"{path}: has only stations on ramps; give a folder that holds the main line's too"
+        )
+    sites = raw.rows.select("^(station|site)$").unique() if len(ramp_rows) else None
+    options, of_ramps = _without_ramps(options, ramp_rows), options
     stations = choose_stations(raw, options, report)
+    if sites is not None and "site" in sites.columns and "site" in ramp_rows.columns:
+        site = sites.filter(pl.col("station") == stations[0].name)["site"][0]
+        ramp_rows = ramp_rows.filter(pl.col("site") == site)
+    ramps = ramp_stations(replace(raw, rows=ramp_rows), of_ramps, report)
     stated = raw.rows["direction"][0] if "direction" in raw.rows.columns else None
     data = with_classes(on_grid(raw, stations, options, report), options.class_map or {})
-    data = data.heading(_direction(data, options.direction, stated, ends_only))
-    data = select_period(data, options.t_range, options.days)
+    data = data.heading(_direction(data, options.direction, stated, ends_only, known_order))
+    data = select_period(replace(data, ramps=tuple(ramps)), options.t_range, options.days)
     report.say(_extent(data))
     report.say(_contents(data))
     return data
+
+
+def read_ramps(path: str | Path, options: DetectorOptions, report: Report) -> list[RampStation]:
+    """The ramp stations of a file of their own, for the data that `report` is about."""
+    own = DetectorOptions(date_order=options.date_order, encoding=options.encoding)
+    raw = read_rows(Path(path), own, Report(str(path), quiet=True))
+    raw.rows = split_ramps(raw.rows)[1]
+    if raw.rows.is_empty():
+        raise InputError(f"{path}: has no station on a ramp; add a column kind, with on or off")
+    return ramp_stations(raw, options, report)
+
+
+def _without_ramps(options: DetectorOptions, ramp_rows: pl.DataFrame) -> DetectorOptions:
+    """With only those names in --exclude and --positions that are not a ramp's."""
+    if ramp_rows.is_empty():
+        return options
+    ramps = set(labels(ramp_rows["station"]))
+    exclude = tuple(name for name in options.exclude or () if name not in ramps)
+    positions = {name: x for name, x in (options.positions or {}).items() if name not in ramps}
+    return options.model_copy(update={"exclude": exclude, "positions": positions})
 
 
 def is_detector_data(path: str | Path, columns: object = None) -> bool:
@@ -163,14 +201,19 @@ def _why_nothing(dataset: Dataset, request: Request | None) -> str:
     )
 
 
-def _direction(data: DetectorData, asked: str | None, stated: int | None, ends_only: bool) -> int:
+def _direction(
+    data: DetectorData, asked: str | None, stated: int | None, ends_only: bool, order: Sequence[str]
+) -> int:
     report = data.report
+    known = [data.positions[data.names.index(name)] for name in order if name in data.names]
     if len(data.stations) < 2 or np.isnan(data.positions).any():
         return 1
     if asked:
         direction, why = (1 if asked == "rising" else -1), "as given"
     elif stated:
         direction, why = stated, "as the format has it"
+    elif len(set(known)) > 1:
+        direction, why = (1 if known[-1] > known[0] else -1), "as the model has it"
     else:
         score = rising_score(data.at([0, -1]) if ends_only else data)
         if ends_only and abs(score) < SURE and (score := rising_score(data)) <= -SURE:
@@ -213,5 +256,6 @@ def _contents(data: DetectorData) -> str:
     return (
         f"Lanes: {lanes}{'' if data.by_lane else ', counted together'}. "
         f"Classes: {listing(data.classes) or 'counted together'}."
+        + (f" Stations on ramps: {len(data.ramps)}." if data.ramps else "")
         + (f" Missing: {missing.sum():,} of {missing.size:,} intervals." if missing.any() else "")
     )

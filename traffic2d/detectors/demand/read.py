@@ -14,6 +14,7 @@ from traffic2d.detectors.formats.raw import RawDetectors
 from traffic2d.detectors.grid import on_grid
 from traffic2d.detectors.labels import REST, without_totals
 from traffic2d.detectors.options import DetectorOptions
+from traffic2d.detectors.ramps import split_ramps
 from traffic2d.detectors.read import read_rows
 from traffic2d.detectors.stations import one_site
 from traffic2d.errors import InputError, suggest
@@ -78,7 +79,9 @@ def _read(path: Path, request: Request) -> tuple[RawDetectors, Report]:
     if asked is not None and asked not in names:
         raise InputError(f"station: {path} has no '{asked}'; {suggest(asked, names[:50])}")
     rows = raw.rows if asked is None else raw.rows.filter(pl.col("station") == asked)
-    raw.rows = one_site(rows, None, report).drop("x", "lanes", "site", strict=False)
+    main, ramps = split_ramps(rows)
+    rows = ramps if main.is_empty() else main
+    raw.rows = one_site(rows, None, report).drop("x", "lanes", "site", "ramp", strict=False)
     if len(names := labels(raw.rows["station"])) > 1:
         raise InputError(f"{path}: has the stations {listing(names)}; choose one with station")
     if names != ["station"]:

@@ -13,6 +13,7 @@ import polars as pl
 from traffic2d.detectors.formats.pems import DIRECTIONS, MPH
 from traffic2d.detectors.formats.raw import RawDetectors
 from traffic2d.detectors.options import DetectorOptions
+from traffic2d.detectors.ramps import ramp_kinds
 from traffic2d.errors import InputError
 from traffic2d.tables.cells import Cells
 from traffic2d.tables.layouts import layouts
@@ -45,12 +46,13 @@ def read(table: Table, options: DetectorOptions, report: Report) -> RawDetectors
     columns = _FIELDS | {f"count{lane}": at for lane, at in flows.items()}
     columns |= {f"speed{lane}": at + 2 for lane, at in flows.items()}
     rows = Cells(table, report, options.decimal).read(columns)
-    main = rows["id_type"].is_in(_MAIN_LINE)
-    if not main.any():
+    rows = rows.with_columns(ramp=ramp_kinds(rows["id_type"]))
+    used = rows["id_type"].is_in(_MAIN_LINE) | rows["ramp"].is_not_null()
+    if not used.any():
         raise InputError(f"{table.source.name}: has no main-line (ML) station; check the download")
-    if not main.all():
-        report.say("Stations on ramps, connectors and HOV lanes were left out.")
-    rows = rows.filter(main)
+    if not used.all():
+        report.say("Stations on connectors and HOV lanes were left out.")
+    rows = rows.filter(used)
     time, clock = TimeColumns(rows, table, report, options.date_order, "mdy").read("id_time")
     way = pl.col("id_way").cast(pl.String)
     rows = rows.with_columns(
@@ -62,7 +64,7 @@ def read(table: Table, options: DetectorOptions, report: Report) -> RawDetectors
     )
     lanes = [
         rows.select(
-            *("station", "time", "site", "direction", "observed"),
+            *("station", "time", "ramp", "site", "direction", "observed"),
             lane=pl.lit(lane or None, pl.Int8),
             count=f"count{lane}",
             speed=pl.col(f"speed{lane}") * MPH,

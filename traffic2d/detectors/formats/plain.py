@@ -13,6 +13,7 @@ from traffic2d.detectors.formats.roles import Roles, column_for, roles_of
 from traffic2d.detectors.intervals import interval_length
 from traffic2d.detectors.labels import TOTALS
 from traffic2d.detectors.options import DetectorOptions
+from traffic2d.detectors.ramps import ramp_kinds
 from traffic2d.errors import InputError
 from traffic2d.tables.cells import Cells, labels, translated
 from traffic2d.tables.headings import Heading, find_heading
@@ -23,7 +24,8 @@ from traffic2d.units import unit_name
 
 # Cells takes a role that starts with "id" or "lane" as text.
 _READ_AS = {
-    role: f"id_{role}" for role in ("station", "date", "time", "end", "lane", "class", "site")
+    role: f"id_{role}"
+    for role in ("station", "kind", "date", "time", "end", "lane", "class", "site")
 }
 _READ_AS["lanes"] = "width"
 _OF_VEHICLES = ("y", "y_m", "vehicle_id", "veh_id", "track_id")
@@ -93,6 +95,7 @@ class PlainTables:
             "duration": times.duration,
             "x": pl.col("x") * amounts.size(columns["x"], "x") if "x" in columns else None,
             "lane": _lanes(clocks) if "lane" in columns else None,
+            "ramp": ramp_kinds(rows["id_kind"]) if "kind" in columns else None,
             "site": pl.col("id_site").fill_null("unnamed") if "site" in columns else None,
             **{role: pl.col(_READ_AS[role]) for role in ("class", "lanes") if role in columns},
             LINE: pl.col(LINE) if request else None,
@@ -145,7 +148,7 @@ def _complete_rows(rows: pl.DataFrame, wanted: dict[str, int], table: Table) -> 
         raise InputError(f"{table.source.name}: has no rows of data; check the export")
     rows = rows.with_columns(pl.col("^id_(date|station|site)$").forward_fill())  # merged cells
     for name, at in wanted.items():
-        if rows[name].null_count() and name not in ("id_site", "width"):
+        if rows[name].null_count() and name not in ("id_site", "id_kind", "width"):
             raise InputError(
                 f"{table.where(rows.filter(pl.col(name).is_null())[LINE][0])}: has an empty cell "
                 f"under {quoted(table.names[at])}; fill it in, or remove the row"
@@ -195,7 +198,8 @@ def _loops_joined(rows: pl.DataFrame, report: Report) -> pl.DataFrame:
     if not {"x", "lane"} <= set(rows.columns):
         return rows
     place = ["x", *{"site"} & set(rows.columns)]
-    loops = rows.lazy().select("station", "lane", *place).unique().drop_nulls().collect()
+    main = rows.lazy().filter(pl.col("ramp").is_null() if "ramp" in rows.columns else True)
+    loops = main.select("station", "lane", *place).unique().drop_nulls().collect()
     places = loops.group_by(place).agg(pl.col("station").cast(pl.String).sort(), "lane")
     names = {name: name for name in labels(rows["station"])}
     joined = []

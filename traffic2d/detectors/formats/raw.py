@@ -17,6 +17,7 @@ class RawDetectors:
     - `lane`, a whole number, and `class`;
     - `duration` of the interval, and the share of it that was `observed`;
     - `line` in the file, and the `value` of a series, if a scenario asked for a plain table;
+    - `ramp`, "on" or "off" for a station on a ramp, and null on the main line;
     - `site`, the carriageway, and `direction`, 1 or -1, if the format settles it.
     """
 

@@ -25,6 +25,7 @@ _NAMES = {
     "lane": "lane lane_id lane_no lane_nr lane_number lane_index",
     "lanes": "lanes n_lanes num_lanes number_of_lanes lane_count",
     "class": "class vehicle_class vehicle_type veh_class veh_type",
+    "kind": "kind station_type lane_type",
     "site": "direction dir carriageway",
     "count": "count volume counts vehicles vehicle_count veh_count total_volume total_count",
     "flow": "flow flow_rate total_flow q",

@@ -1,0 +1,61 @@
+"""Stations on ramps, which are kept apart from those of the main line."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from traffic2d.detectors.data import RampStation
+from traffic2d.detectors.formats.raw import RawDetectors
+from traffic2d.detectors.grid import on_grid
+from traffic2d.detectors.options import DetectorOptions
+from traffic2d.detectors.stations import choose_stations
+from traffic2d.tables.cells import labels, translated
+from traffic2d.tables.report import Report, listing
+
+_KINDS = {"on": "on", "onramp": "on", "or": "on", "off": "off", "offramp": "off", "fr": "off"}
+"""By the letters of a label. OR and FR are PeMS's."""
+
+
+def ramp_kinds(cells: pl.Series) -> pl.Series:
+    """Labels as "on" or "off". Any other is the main line, and null."""
+    kinds = {text: _KINDS.get(re.sub("[^a-z]", "", text.lower())) for text in labels(cells)}
+    return translated(cells, kinds, pl.Categorical)
+
+
+def split_ramps(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The rows of the main line, and those of ramps."""
+    if "ramp" not in rows.columns:
+        return rows, rows.clear()
+    on_ramp = rows["ramp"].is_not_null()
+    if not on_ramp.any():
+        return rows.drop("ramp"), rows.clear()
+    return _used_columns(rows.filter(~on_ramp)), _used_columns(rows.filter(on_ramp))
+
+
+def _used_columns(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.select(column.name for column in rows if column.null_count() < len(rows))
+
+
+def ramp_stations(raw: RawDetectors, options: DetectorOptions, report: Report) -> list[RampStation]:
+    """From rows that are all of ramps. One that counts nothing is left out."""
+    if raw.rows.is_empty():
+        return []
+    kinds = dict(raw.rows.select("station", "ramp").unique(maintain_order=True).iter_rows())
+    own = DetectorOptions(
+        interval=options.interval,
+        positions={name: x for name, x in (options.positions or {}).items() if name in kinds},
+    )
+    aside = Report(report.name, quiet=True)
+    raw = replace(raw, rows=raw.rows.drop("ramp", "speed", "site", strict=False))
+    data = on_grid(raw, choose_stations(raw, own, aside), own, aside)
+    flows = np.where(data.observed > 0, data.totals()[0], np.nan) / data.interval
+    ramps = [
+        RampStation(station.name, station.position, kinds[station.name], data.start, flow)
+        for station, flow in zip(data.stations, flows, strict=True)
+        if np.isfinite(station.position) and (flow > 0).any()
+    ]
+    if unusable := sorted(kinds.keys() - {ramp.name for ramp in ramps}):
+        report.say(f"Left out ramp stations with no position or no count: {listing(unusable)}.")
+    return [ramp for ramp in ramps if ramp.name not in (options.exclude or ())]
