@@ -2,7 +2,9 @@
 
 import math
 import os
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 from traffic2d.errors import InputError
 
@@ -38,6 +40,29 @@ class Limit:
             )
 
 
+def cpu_quota(root: Path = Path("/")) -> float:
+    """The cores' worth of time that Linux's control groups allow, as in a container; or infinity.
+
+    A group's quota binds those below it too. Version 2 has it in one file, and version 1 in two.
+    """
+    groups, least = {Path()}, math.inf
+    with suppress(OSError, IndexError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            controllers, own = line.split(":", 2)[1], Path(line.split(":", 2)[2].lstrip("/"))
+            if not controllers or "cpu" in controllers.split(","):
+                groups |= {own, *own.parents}
+    forms = {"": ["cpu.max"], "cpu": ["cpu.cfs_quota_us", "cpu.cfs_period_us"]}
+    for group in groups:
+        for controller, names in forms.items():
+            folder = root / "sys/fs/cgroup" / controller / group
+            with suppress(OSError, ValueError, ZeroDivisionError):  # "max" is no quota, nor is -1
+                quota, period = (
+                    int(n) for name in names for n in (folder / name).read_text().split()
+                )
+                least = min(least, quota / period) if quota > 0 else least
+    return least
+
+
 CELLS = Limit("TRAFFIC2D_MAX_CELLS", 2e8, "cells, counting each class")
 STEPS = Limit("TRAFFIC2D_MAX_STEPS", 1e8, "time steps")
 WORK = Limit("TRAFFIC2D_MAX_WORK", 1e14, "cell-steps, counting each class")
@@ -49,4 +74,5 @@ FILES = Limit("TRAFFIC2D_MAX_FILES", 5e3, "files to be searched")
 ROWS = Limit("TRAFFIC2D_MAX_ROWS", 1e8, "rows of a recording")
 SIGHTINGS = Limit("TRAFFIC2D_MAX_SIGHTINGS", 1e8, "vehicle positions")
 READINGS = Limit("TRAFFIC2D_MAX_READINGS", 1e8, "readings, by station, interval, lane and class")
+DEMANDS = Limit("TRAFFIC2D_MAX_DEMANDS", 2e6, "counts of one station, by interval, lane and class")
 SHEET_CELLS = Limit("TRAFFIC2D_MAX_SHEET_CELLS", 3e7, "cells in one sheet")

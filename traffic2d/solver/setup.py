@@ -9,6 +9,7 @@ import numpy as np
 
 from traffic2d.arrays import Floats, Ints
 from traffic2d.errors import InputError, suggest
+from traffic2d.limits import cpu_quota
 from traffic2d.model.conditions import Conditions
 from traffic2d.model.controls import Controls
 from traffic2d.model.road import Grid
@@ -50,8 +51,9 @@ class Motion:
 
 
 def usable_cores() -> int:
-    """The cores that this process may run on, which can be fewer than the machine has."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may keep busy, which can be fewer than the machine has."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, int(min(cores or 1, cpu_quota())))
 
 
 def motions(road: Conditions) -> tuple[Motion, Motion]:
