@@ -71,6 +71,9 @@ def prepare(scenario: Scenario, source: str = "scenario") -> tuple[Problem, Floa
     try:
         _check_cells(scenario)
         model, grid = scenario.build_model(), scenario.build_grid()
+        # Before any count or closure is laid out for each day of a run that is far too long.
+        free_step = min(longest_step(model, grid, scenario.scheme.name), scenario.time.end)
+        _check_length(scenario, model, grid, free_step)
         layout = Layout(scenario, model, grid)
         controls = build_controls(layout, warnings)
         check_lanes(layout, controls)
