@@ -72,9 +72,11 @@ def _place_on_links(raw: RawRecording, report: Report) -> None:
     raw.frame, rows = "road", raw.rows
     if "x" not in raw.columns:
         rows, raw.columns["x"] = rows.with_columns(x=pl.col("pos")), raw.columns["pos"]
-    if "lane_name" in raw.columns:  # "link-lane"
-        link = pl.col("lane_name").cast(pl.String).str.extract(r"^(\d+)").cast(pl.Categorical)
-        rows = rows.with_columns(index=_number("lane_name", r"(\d+)$"), edge=link)
+    if "lane_name" in raw.columns:  # "link-lane", or the lane alone beside a column of links
+        rows = rows.with_columns(index=_number("lane_name", r"(\d+)$"))
+        if "edge" not in rows.columns:
+            link = pl.col("lane_name").cast(pl.String).str.extract(r"^(\d+)")
+            rows = rows.with_columns(edge=link.cast(pl.Categorical))
     if "y" not in raw.columns:
         raw.lateral = "index" in rows.columns
         lane = pl.col("index") if raw.lateral else pl.lit(1.0)

@@ -14,6 +14,8 @@ from traffic2d.recordings.tracks.cleaning import is_jump, longest_gap
 from traffic2d.recordings.tracks.tracks import Tracks
 from traffic2d.tables.report import Report, plural
 
+_MOST_LANES, _MOST_WITH_A_GAP = 12, 7
+"""Of one carriageway; and of one with two lanes side by side that nobody keeps to."""
 _NOTABLE_LOSS = 0.03
 _MOST_OF_THE_ROAD = 0.9
 _NOTABLE_DRIFT = 0.6 * LANE_WIDTH
@@ -65,6 +67,8 @@ def _lanes(framed: Framed, options: RecordingOptions, report: Report) -> Lanes:
         origin = "found from the tracks" if lanes.distinct else "assumed, as the tracks show none"
         if framed.own_y or not lanes.distinct:
             _doubt_the_frame(framed, report)
+        if options.checks("network") and not (options.y_range or options.lanes):
+            _check_one_carriageway(framed.tracks, lanes, report)
     if options.y_range:
         right, left = options.y_range
         usual = lanes.width if lanes.distinct else LANE_WIDTH
@@ -84,6 +88,21 @@ def _lanes(framed: Framed, options: RecordingOptions, report: Report) -> Lanes:
         f"(--lanes {lanes.count} --y-range {lanes.right:.2f},{lanes.left:.2f}){shift}."
     )
     return lanes
+
+
+def _check_one_carriageway(tracks: Tracks, lanes: Lanes, report: Report) -> None:
+    """Roads of a network that run side by side look like one that is very wide."""
+    if lanes.count <= _MOST_WITH_A_GAP:
+        return
+    use = np.histogram(tracks.y, lanes.count, (lanes.right, lanes.left))[0]
+    empty = use < 0.05 * use.mean()
+    if lanes.count > _MOST_LANES or (empty[1:] & empty[:-1])[1:-1].any():
+        raise InputError(
+            f"{report.name}: is a network of roads, not one carriageway: its vehicles spread over "
+            f"{lanes.count} lanes, from y = {lanes.right:.0f} to {lanes.left:.0f} m. Export one "
+            "road of it, or give that road's edges with --y-range; or take them all as one with "
+            "--skip-checks network"
+        )
 
 
 def _marked_through_lanes(
