@@ -147,7 +147,15 @@ def as_date(seconds: float) -> dt.date:
 
 def weekday_named(text: str) -> int | None:
     """0 for "Monday" or "mon", and so on."""
-    return next((n for n, name in enumerate(_WEEKDAYS) if text.lower() in (name, name[:3])), None)
+    text = text.strip().lower().rstrip(".")
+    return next((n for n, name in enumerate(_WEEKDAYS) if name.startswith(text) and text[2:]), None)
+
+
+def is_day(text: str) -> bool:
+    """Whether `text` is a weekday, or a date at midnight."""
+    moment = parse_moment(text, "dmy") or parse_moment(text, "mdy")
+    is_date = moment is not None and moment.midnight is not None and not moment.time_of_day
+    return is_date or weekday_named(text) is not None
 
 
 def is_clock_time(value: object) -> bool:

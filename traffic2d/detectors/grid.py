@@ -35,15 +35,17 @@ def on_grid(
     (rows, undivided), raw.rows = without_totals(raw.rows, report), raw.rows.clear()
     rows = intervals.of_length(rows, interval, report)
     times = rows["time"] - interval if raw.stamped_at_end else rows["time"]
-    start, step = intervals.regular_starts(times, interval, raw.clock, report)
+    start, step = intervals.regular_starts(times, interval, raw.clock, len(stations), report)
     station = _indices(rows["station"], [station.name for station in stations])
     rows = rows.drop("station", "time")
     classes = labels(rows["class"]) if "class" in rows.columns else []
     if len(classes) > _MOST_CLASSES:
-        raise InputError(
-            f"{report.name}: has {len(classes):,} classes ({listing(map(quoted, classes))}); name "
-            "the right column with --columns class=NAME, or remove that one"
+        remedy = report.advice(
+            "name the right column with --columns class=NAME, or remove that one",
+            "rename or remove that column",
         )
+        names = listing(map(quoted, classes))
+        raise InputError(f"{report.name}: has {len(classes):,} classes ({names}); {remedy}")
     by_lane = "lane" in rows.columns
     lane = _lanes(rows, station, options.first_lane or raw.first_lane, report) if by_lane else 0
     shape = len(stations), len(start), int(np.max(lane)) + 1, len(classes) or 1
@@ -116,10 +118,13 @@ def _lanes(rows: pl.DataFrame, station: Ints, first: str, report: Report) -> Int
 def _check_counts(counts: pl.Series, most: float, interval: float, report: Report) -> None:
     """`most` is three times what fits. A few counts beyond it are codes; the usual one is not."""
     if (usual := counts.filter(counts >= 0).quantile(0.5) or 0) > most / 2:
+        remedy = report.advice(
+            "give --units count=veh/h; if the times are not seconds, give --units time=min",
+            "end their heading with [veh/h]; if the times are not seconds, end theirs with [min]",
+        )
         raise InputError(
             f"{report.name}: {usual:,.0f} vehicles in {show_duration(interval)} are too many for a "
-            "usual count; if they are rates, give --units count=veh/h; if the times are not "
-            "seconds, give --units time=min, or write them like 05:30"
+            f"usual count; if they are rates, {remedy}, or write them like 05:30"
         )
 
 
@@ -145,15 +150,23 @@ def _placed(
 
 
 def _fill_absent(count: Floats, present: Bools, report: Report) -> None:
-    """No row means no vehicle, for a lane or class that a station never has."""
-    absent = ~present & present.any(axis=(2, 3), keepdims=True)
-    never = ~present.any(axis=1, keepdims=True)
-    # Where a lane is always busy, a row that is absent was lost.
-    absent &= (count <= _FEW).any(axis=1, keepdims=True)
-    if absent.any() and not (count == 0).any():
-        report.say("No count is 0, so a lane or class with no row was taken to have no vehicle.")
-        count[absent] = 0
-    count[np.broadcast_to(never, count.shape)] = 0
+    """No row means no vehicle, for what a station never has, or what is only listed if seen."""
+    never = np.broadcast_to(~present.any(axis=1, keepdims=True), count.shape)
+    absent = ~present & ~never & present.any(axis=(2, 3), keepdims=True)
+    if absent.any():
+        # Where a lane is always busy, a row that is absent was lost.
+        absent &= (count <= _FEW).any(axis=1, keepdims=True)
+        if (zero := count == 0).any():
+            is_rare = absent.sum(axis=1, keepdims=True) > present.sum(axis=1, keepdims=True)
+            absent &= is_rare | ~zero.any(axis=(0, 1, 2), keepdims=True)
+            absent &= present.any(axis=3, keepdims=True)
+            rule = "A rare class with no row"
+        else:
+            rule = "No count is 0, so a lane or class with no row"
+        if absent.any():
+            report.say(f"{rule} was taken to have no vehicle.")
+            count[absent] = 0
+    count[never] = 0
 
 
 def _explain_clashes(data: DetectorData, clashes: Bools, cells: int) -> None:
@@ -170,9 +183,12 @@ def _explain_clashes(data: DetectorData, clashes: Bools, cells: int) -> None:
     station, step = np.argwhere(clashes.any(axis=(2, 3)))[0]
     example = f"station {quoted(data.names[station])} at {data.show_time(data.start[step])}"
     if clashes.sum() > cells / 5:
+        remedy = report.advice(
+            "--columns lane=NAME, class=NAME or date=NAME", "lane, class or date"
+        )
         raise InputError(
             f"{report.name}: has several different rows for {example}, and for many more; name "
-            "the column that tells them apart, as in --columns lane=NAME, class=NAME or date=NAME"
+            f"the column that tells them apart, as in {remedy}"
         )
     report.warn(
         f"Rows contradict each other in {plural(clashes.sum(), 'place')}, such as {example}; "

@@ -26,9 +26,8 @@ def interval_length(rows: pl.DataFrame, given: float | None, report: Report) -> 
         steps = by_station.rename({"time": "step"})
     steps = steps.filter(pl.col("step") > 0).sort("len", "step", descending=[True, False])
     if steps.is_empty():
-        raise InputError(
-            f"{report.name}: the times do not show how long an interval is; give --interval"
-        )
+        remedy = report.advice("give --interval", "add a column end")
+        raise InputError(f"{report.name}: the times do not show how long an interval is; {remedy}")
     totals = steps.group_by("step").agg(pl.col("len").sum())
     interval = totals.sort("len", "step", descending=[True, False])["step"][0]
     steady = (pl.col("len") > 10) & (pl.col("len") > 0.9 * pl.col("len").sum().over("station"))
@@ -37,7 +36,7 @@ def interval_length(rows: pl.DataFrame, given: float | None, report: Report) -> 
             raise InputError(
                 f"{report.name}: station {quoted(station)} has intervals of "
                 f"{show_duration(other)}, and others of {show_duration(interval)}; export all "
-                "alike, or leave it out with --exclude"
+                f"alike{report.advice(', or leave it out with --exclude', '')}"
             )
     return float(interval)
 
@@ -57,7 +56,7 @@ def of_length(rows: pl.DataFrame, interval: float, report: Report) -> pl.DataFra
 
 
 def regular_starts(
-    times: pl.Series, interval: float, clock: Scale, report: Report
+    times: pl.Series, interval: float, clock: Scale, stations: int, report: Report
 ) -> tuple[Floats, Ints]:
     """The start of every interval, missing ones included, and the interval of each row."""
     distinct = times.unique().sort().to_numpy()
@@ -75,7 +74,9 @@ def regular_starts(
     if clock != "seconds":
         joined |= np.diff(start // DAY) == 0
     index = np.append(0, np.cumsum(np.where(joined, np.diff(slots), 1)))
-    limits.READINGS.check(index[-1], report.name, "Check the times and their unit")
+    limits.READINGS.check(
+        index[-1] * stations, report.name, "Check the times and their unit, or give fewer days"
+    )
     all_slots = np.round(np.interp(np.arange(index[-1] + 1), index, slots))
     of_row = index.astype(np.int64)[np.searchsorted(distinct, times.to_numpy())]
     return phase + all_slots * interval, of_row

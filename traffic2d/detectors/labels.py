@@ -16,7 +16,10 @@ from traffic2d.tables.report import Report, listing, plural, quoted
 TOTALS = ("all", "total", "sum", "any", "anyvehicle")
 """Labels of a row that holds all lanes or all classes together."""
 REST = "other vehicles"
-"""The label of what a total has beyond the classes that are counted beside it."""
+"""The label of what a total has beyond the classes that are counted beside it.
+
+That of a column of unclassified vehicles starts alike.
+"""
 
 
 def spelled_alike(cells: pl.Series, report: Report) -> pl.Series:
@@ -34,7 +37,7 @@ def spelled_alike(cells: pl.Series, report: Report) -> pl.Series:
 
 
 def _usual(label: str) -> str:
-    name = "car" if label == REST else counted_class(label)
+    name = "car" if label.startswith(REST) else counted_class(label)
     return label if name in (None, DROP) else str(name)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import polars as pl
@@ -15,7 +15,8 @@ from traffic2d.detectors.demand.placing import Request
 from traffic2d.detectors.direction import SURE, rising_score
 from traffic2d.detectors.formats import readers, sumo
 from traffic2d.detectors.formats.raw import RawDetectors
-from traffic2d.detectors.formats.roles import roles_of
+from traffic2d.detectors.formats.roles import column_for, roles_of
+from traffic2d.detectors.formats.unread import spare_columns
 from traffic2d.detectors.grid import on_grid
 from traffic2d.detectors.labels import spelled_alike, with_classes
 from traffic2d.detectors.options import ROLES, DetectorOptions, DetectorSettings
@@ -27,7 +28,7 @@ from traffic2d.settings import Settings, as_pairs
 from traffic2d.tables.cells import labels
 from traffic2d.tables.decoding import EncodedDataset
 from traffic2d.tables.layouts import layouts, why_no_table
-from traffic2d.tables.report import Report, listing, plural
+from traffic2d.tables.report import Report, listing, plural, quoted
 from traffic2d.tables.sources import Dataset, Source
 from traffic2d.tables.table import Table
 
@@ -68,9 +69,10 @@ def read_detectors(
         site = sites.filter(pl.col("station") == stations[0].name)["site"][0]
         ramp_rows = ramp_rows.filter(pl.col("site") == site)
     ramps = ramp_stations(replace(raw, rows=ramp_rows), of_ramps, report)
-    stated = raw.rows["direction"][0] if "direction" in raw.rows.columns else None
+    stated = _stated_direction(raw, report)
     data = with_classes(on_grid(raw, stations, options, report), options.class_map or {})
     data = data.heading(_direction(data, options.direction, stated, ends_only, known_order))
+    _name_imputed(data)
     data = select_period(replace(data, ramps=tuple(ramps)), options.t_range, options.days)
     report.say(_extent(data))
     report.say(_contents(data))
@@ -143,7 +145,7 @@ def read_rows(
     path: Path, options: DetectorOptions, report: Report, request: Request | None = None
 ) -> RawDetectors:
     """The rows of all files in `path`. A scenario that wants them says so with its `request`."""
-    with EncodedDataset(path, options.encoding) as dataset:
+    with EncodedDataset(path, options.encoding, report) as dataset:
         found = list(_tables(dataset.sources, options, request))
         if not found:
             raise InputError(_why_nothing(dataset, request))
@@ -168,10 +170,17 @@ def read_rows(
             if getattr(options, key) is not None:
                 raise InputError(f"{path}: is {reader.TITLE}, so leave out --{key}")
         parts = [reader.read(table, options, report) for _, table in found]
-    if len({part.clock for part in parts}) > 1:
-        raise InputError(f"{path}: only some of its files have dates; write all times alike")
-    frames = [part.rows.with_columns(pl.col("station").cast(pl.Categorical)) for part in parts]
-    rows = pl.concat(frames, how="diagonal_relaxed", rechunk=False)
+        if len({(part.clock, part.first_weekday) for part in parts}) > 1:
+            raise InputError(f"{path}: only some of its files have dates; write all times alike")
+        if len({part.stamped_at_end for part in parts}) > 1:
+            raise InputError(
+                f"{path}: some of its files give the starts of intervals, and others the ends; "
+                "write all times alike"
+            )
+        frames = [part.rows.with_columns(pl.col("station").cast(pl.Categorical)) for part in parts]
+        rows = pl.concat(frames, how="diagonal_relaxed", rechunk=False)
+        if parts[0].placed:
+            rows = parts[0].placed(rows)
     if incomplete := (rows["station"].is_null() | rows["time"].is_null()).sum():
         report.count("incomplete_rows", incomplete)
         rows = rows.drop_nulls(["station", "time"])
@@ -185,24 +194,65 @@ def read_rows(
         0, f"Read {plural(len(rows), 'reading')} of {files}{path} as {reader.TITLE}."
     )
     report.facts |= {"file": str(path), "format": format, "rows": len(rows)}
-    return replace(parts[0], rows=rows)
+    return replace(parts[0], rows=rows, placed=None)
 
 
 def _why_nothing(dataset: Dataset, request: Request | None) -> str:
+    if hidden := dataset.report.facts.get("hidden_sheets"):
+        return f"{dataset.path}: no visible sheet has counts; unhide one of {listing(hidden)}"
     if not dataset.sources:
         return f"{dataset.path}: holds no files; check the path or the download"
     source = max(dataset.sources, key=lambda source: source.size)
     values = request.series[0] if request and request.series else "count, or one for each class"
     return f"{source.name}: " + (
         why_no_table(source)
+        or (_not_understood(source, request) if request and not request.series else None)
         or (f"needs a header with the columns start, end and {values}" if request else None)
         or "is not detector data; it needs the columns station, x, time, count and speed, or "
         "their names as in --columns station=NAME,x=NAME,time=NAME,count=NAME,speed=NAME"
     )
 
 
+def _not_understood(source: Source, request: Request) -> str | None:
+    """Of a table that has times, and no column that is known to count vehicles."""
+    options = DetectorOptions()
+    for table in layouts(source):
+        if any(column_for(table, role, options) for role in ("time", "end", "date")):
+            spare = spare_columns(table, roles_of(table, options, request.classes), request.classes)
+            if names := listing(quoted(table.names[at]) for at in spare.values()):
+                return (
+                    f"has no column count, nor one for each class, and {names} was not understood; "
+                    "rename those that count vehicles"
+                )
+    return None
+
+
+class _Stated(NamedTuple):
+    direction: int
+    why: str
+    is_sure: bool
+
+
+def _stated_direction(raw: RawDetectors, report: Report) -> _Stated | None:
+    rule, on_map = (
+        next(iter(raw.rows[name].drop_nulls().head(1)), None) if name in raw.rows.columns else None
+        for name in ("direction", "map_direction")
+    )
+    if on_map:
+        report.warn(
+            "By the stations' coordinates, the positions on this road run against the format's "
+            "rule, so the coordinates were followed (--direction)."
+        )
+        return _Stated(on_map, "as the coordinates show", False)
+    return _Stated(rule, "as the format has it", raw.is_simulated) if rule else None
+
+
 def _direction(
-    data: DetectorData, asked: str | None, stated: int | None, ends_only: bool, order: Sequence[str]
+    data: DetectorData,
+    asked: str | None,
+    stated: _Stated | None,
+    ends_only: bool,
+    order: Sequence[str],
 ) -> int:
     report = data.report
     known = [data.positions[data.names.index(name)] for name in order if name in data.names]
@@ -211,7 +261,17 @@ def _direction(
     if asked:
         direction, why = (1 if asked == "rising" else -1), "as given"
     elif stated:
-        direction, why = stated, "as the format has it"
+        direction, why, is_sure = stated
+        if (
+            not is_sure
+            and direction * rising_score(data.at([0, -1]) if ends_only else data) <= -SURE
+        ):
+            way = "rising" if direction > 0 else "falling"
+            report.warn(
+                f"Positions should be {way} along the traffic, {why}, but the data shows the "
+                f"opposite, and was followed. To overrule that, give --direction {way}."
+            )
+            direction, why = -direction, "as the data shows"
     elif len(set(known)) > 1:
         direction, why = (1 if known[-1] > known[0] else -1), "as the model has it"
     else:
@@ -231,6 +291,14 @@ def _direction(
     report.facts["direction"] = "rising" if direction > 0 else "falling"
     report.say(f"Positions are {report.facts['direction']} along the traffic, {why} (--direction).")
     return direction
+
+
+def _name_imputed(data: DetectorData) -> None:
+    """Stations at which the agency's flags say that a lane, or some minutes, were not measured."""
+    in_part = ((data.observed > 0) & (data.observed < 1)).sum(axis=1)
+    sizes = zip(data.names, in_part, strict=True)
+    if found := [f"{plural(size, 'interval')} of {name}" for name, size in sizes if size]:
+        data.report.say(f"Measured only in part, and else imputed or lacking: {listing(found)}.")
 
 
 def _extent(data: DetectorData) -> str:

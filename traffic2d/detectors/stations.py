@@ -15,12 +15,14 @@ from traffic2d.detectors.options import DetectorOptions
 from traffic2d.errors import InputError, suggest
 from traffic2d.model.defaults import LANE_CAPACITY
 from traffic2d.tables.cells import labels
+from traffic2d.tables.directions import direction_key
 from traffic2d.tables.report import Report, listing, plural, quoted
 from traffic2d.units import to_si, unit_size
 
 _SAME_PLACE = 0.5
 """In metres."""
 _MOST_LANES = 100
+_BOTH_WAYS = ("all", "both", "total", "combined", "c", "2way", "twoway", "bothdirections")
 
 
 def choose_stations(raw: RawDetectors, options: DetectorOptions, report: Report) -> list[Station]:
@@ -69,22 +71,36 @@ def check_names(asked: Iterable[str], names: list[str], key: str, report: Report
 
 
 def one_site(rows: pl.DataFrame, asked: str | None, report: Report) -> pl.DataFrame:
+    key = report.advice("--site", "direction")
     if "site" not in rows.columns:
         if asked:
-            raise InputError(f"{report.name}: does not name its carriageways; leave out --site")
+            raise InputError(f"{report.name}: does not name its carriageways; leave out {key}")
         return rows
     sizes = rows.group_by(pl.col("site").cast(pl.String)).agg(n=pl.col("station").n_unique())
     sites = labels(sizes.sort("n", "site", descending=[True, False])["site"])
-    fits = [site for site in sites if asked is None or _site_key(site) == _site_key(asked)]
+    sites.sort(key=lambda site: direction_key(site) in _BOTH_WAYS)
+    fits = sites if asked is None else _sites_called(asked, sites, rows)
     if asked == "all" and not fits and "direction" not in rows.columns:
         return rows
     if asked and not fits:
-        raise InputError(f"{report.name}: has no site {quoted(asked)}; give {listing(sites)}")
+        what = report.advice("site", "direction")
+        raise InputError(f"{report.name}: has no {what} {quoted(asked)}; give {listing(sites)}")
     if len(sites) < 2:
         return rows
-    tell = report.say if asked else report.warn
-    tell(f"It has {plural(len(sites), 'carriageway')}: {listing(sites)}. Took {fits[0]} (--site).")
+    tell = report.say if asked and len(fits) == 1 else report.warn
+    how = report.advice(" (--site)", f'; choose as in direction = "{sites[1]}"')
+    tell(f"It has {plural(len(sites), 'carriageway')}: {listing(sites)}. Took {fits[0]}{how}.")
     return rows.filter(pl.col("site") == fits[0])
+
+
+def _sites_called(asked: str, sites: list[str], rows: pl.DataFrame) -> list[str]:
+    """By their names, or else by a word of them, such as N of 405-N, or else by a station's."""
+    way = direction_key(asked)
+    return (
+        [site for site in sites if _site_key(site) == _site_key(asked)]
+        or [site for site in sites if way in map(direction_key, [site, *re.split(r"[\W_]+", site)])]
+        or labels(rows["site"].filter(rows["station"].cast(pl.String) == asked))
+    )
 
 
 def _site_key(name: str) -> str:

@@ -68,7 +68,7 @@ def read_recording(path: str | Path, options: RecordingOptions | None = None) ->
 
 def _read_rows(path: Path, options: RecordingOptions, report: Report) -> RawRecording:
     """The complete rows of one site, in SI."""
-    with EncodedDataset(path, options.encoding) as dataset:
+    with EncodedDataset(path, options.encoding, report) as dataset:
         reading = read_files(recognise(dataset, options), options, report)
     if short := report.counts["short_rows"]:
         report.warn(f"{plural(short, 'row')} had too few cells; the last were taken as missing.")

@@ -151,6 +151,7 @@ class Cells:
             cells = _tidy(cells)
             if role in self._amounts and cells.str.ends_with("%").any():
                 self.per_cent.add(role)
+                self._check_per_cents(block, role, cells)
                 cells = cells.str.strip_suffix("%").str.strip_chars()
             values = _with_mark(cells, mark)
             wrong = values.is_null() & ~cells.str.to_lowercase().is_in(_MISSING)
@@ -161,6 +162,11 @@ class Cells:
         if (huge := values.abs() > _LARGEST).any():
             self._refuse(block, role, huge, "is too large to be a measurement; mend the cell")
         return values
+
+    def _check_per_cents(self, block: pl.DataFrame, role: str, cells: pl.Series) -> None:
+        """Among cells such as 15 %, a bare 0.15 may mean the same."""
+        if (bare := cells.str.contains(r"^0?[.,]\d*[1-9]\d*$")).any():
+            self._refuse(block, role, bare, "has no per-cent sign, and others have; add it")
 
     def _is_clock(self, cells: pl.Series) -> bool:
         if self.clock is None and cells.null_count() < len(cells):
@@ -233,11 +239,16 @@ def _with_mark(cells: pl.Series, mark: str) -> pl.Series:
     return cells.to_frame().select(number.cast(pl.Float64, strict=False)).to_series()
 
 
-def numbers_in(texts: list[str], table: Table) -> pl.Series:
-    """Null for what is no number. Thousands may be marked, as in 85,200 or 85 200."""
+def numbers_in(texts: list[str] | pl.Series, table: Table, are_amounts: bool = False) -> pl.Series:
+    """Null for what is no number. Thousands may be marked, as in 85,200 or 85 200.
+
+    Between semicolons, 2.400 has a thousands mark too if the cells `are_amounts` of vehicles.
+    """
     cells = _tidy(pl.Series("cells", texts, dtype=pl.String))
-    commas = cells.filter(cells.str.contains(",", literal=True))
+    commas, points = (cells.filter(cells.str.contains(mark, literal=True)) for mark in ",.")
     grouped = table.expects_decimal_point and commas.str.contains(_GROUPED[_POINT]).all()
+    if are_amounts and not table.expects_decimal_point:
+        return _with_mark(cells, _COMMA if points.str.contains(_GROUPED[_COMMA]).all() else _POINT)
     return _with_mark(cells, _POINT if grouped or commas.is_empty() else _COMMA)
 
 

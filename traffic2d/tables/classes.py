@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from traffic2d.tables.table import column_key
 
@@ -24,6 +24,26 @@ _IN_COUNTS = dict.fromkeys(["light", "lv", "passengercar"], "car") | dict.fromke
     "truck",
 )
 """Whole labels that only agencies' counts use so. Among trajectories, HV may be human-driven."""
+_LIGHT = re.compile(
+    r"(?:class\d\d?|\d\d?)?(?:(?:other)?(?:2|two)axles?(?:long|(?:4|four)t[iy]re).*"
+    r"|(?:passenger)?cars?(?:and|with)?(?:trailer|taxi|van|only)s?|pickups?(?:panel|van|truck|and|s)*"
+    r"|lgvs?|lcvs?|light(?:goods|duty|commercial|vehicles?|trucks?)+|twowheeledmotorvehicles?"
+    r"|passengervehicles?)"
+)
+_HEAVY = re.compile(
+    r"(?=.*(?:(?:\d|two|three|four|five|six|seven|more|less|fewer|plus)axl"
+    r"|hgv|ogv|psv|truck|artic|trailer|singleunit|bus|heavy))"
+    r"(?:\d|class|under|over|or|to|and|more|less|fewer|plus|two|three|four|five|six|seven|axle?s?"
+    r"|t[iy]res?|single|double|multi|units?|semi|tractor|trailers?|trucks?|combination|rigid|medium"
+    r"|heavy|goods|duty|artics?|articulated|hgvs?|ogv|psvs?|bus|buses|coaches|vehicles?)+"
+)
+"""The names of the FHWA's classes, as it and makers of counters write them, and of the DfT's."""
+_CYCLES = re.compile("(?:pedal)?(?:bi)?cycles?|pedestrians|cyclists")
+_UNCLASSIFIED = re.compile(
+    r"(?:class\d\d?)?(?:not|un|non)(?:class(?:ed|ified)?|known|used)|others?(?:vehicles)?|fhwa1[45]"
+)
+_NUMBERED = re.compile(r"(fhwa)?(?:class|cls|cl|c|f)?(\d\d?)")
+_FIRST_FHWA_TRUCK, _FHWA_SEMI_TRAILER, _LAST_FHWA_CLASS = 4, 9, 13
 
 
 def folded(label: str) -> str:
@@ -39,8 +59,45 @@ def usual_class(label: str) -> str | None:
 
 def counted_class(label: str) -> str | None:
     """As `usual_class`, for a label or a heading of counts, which may be in the plural."""
-    key = column_key(label).removesuffix("s")
-    return usual_class(label) or usual_class(key) or _IN_COUNTS.get(key)
+    whole = column_key(label)
+    if (found := _NUMBERED.fullmatch(whole)) and found[1]:
+        number = int(found[2])
+        return (
+            None if number > _LAST_FHWA_CLASS else "car" if number < _FIRST_FHWA_TRUCK else "truck"
+        )
+    if _LIGHT.fullmatch(whole):
+        return "car"
+    key = re.sub(r"^class\d\d?", "", whole).removesuffix("s")
+    if name := usual_class(label) or usual_class(key) or _IN_COUNTS.get(key):
+        return name
+    return "truck" if _HEAVY.fullmatch(whole) else DROP if _CYCLES.fullmatch(whole) else None
+
+
+def is_unclassified(label: str) -> bool:
+    return bool(_UNCLASSIFIED.fullmatch(column_key(label)))
+
+
+def fhwa_labels(labels: Iterable[str]) -> dict[str, str]:
+    """As "fhwa9", each of `labels` that only the others show to be a class of the FHWA.
+
+    Other schemes number their classes too, but have fewer, and leave no number out.
+    """
+    keys = {label: column_key(label) for label in labels}
+    numbered = {label: found for label, key in keys.items() if (found := _NUMBERED.fullmatch(key))}
+    numbers = {int(found[2]) for found in numbered.values()}
+    are_some = {2, _FHWA_SEMI_TRAILER} <= numbers and len(numbers) < max(numbers)
+    if not (numbers <= set(range(1, 16)) and (_LAST_FHWA_CLASS in numbers or are_some)):
+        numbered = {label: found for label, found in numbered.items() if found[1]}
+    names = {label: f"fhwa{int(found[2])}" for label, found in numbered.items()}
+    if any("axl" in key for key in keys.values()):
+        names |= {label: "fhwa1" for label, key in keys.items() if key in ("bike", "bikes")}
+    return names
+
+
+def fits_fhwa(vehicles: Mapping[str, float]) -> bool:
+    """Whether so many vehicles, by the labels of `fhwa_labels`, have their cars in class 2."""
+    cars = vehicles.get("fhwa2")
+    return cars is None or cars >= max(vehicles.get("fhwa1", 0), 0.15 * sum(vehicles.values()))
 
 
 def class_named(label: str, classes: Sequence[str]) -> str | None:

@@ -21,8 +21,8 @@ _WINDOWS_1252 = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in ran
 class EncodedDataset(Dataset):
     """A dataset with the code page that the user named for it, if any."""
 
-    def __init__(self, path: Path, encoding: str | None) -> None:
-        super().__init__(path)
+    def __init__(self, path: Path, encoding: str | None, report: Report) -> None:
+        super().__init__(path, report)
         self.encoding = encoding
 
 
@@ -67,13 +67,18 @@ def _as_utf8(text: str, encoding: str | None, source: Source, report: Report) ->
     if "\0" in text:
         raise InputError(f"{source.name}: has zero bytes, so it is damaged; get a fresh copy")
     if encoding and "\ufffd" in text:
-        report.warn(f"Some bytes are not {encoding}, and were replaced; check --encoding.")
+        remedy = report.advice("check --encoding", "check the key encoding", "save it as UTF-8")
+        report.warn(f"Some bytes are not {encoding}, and were replaced; {remedy}.")
     try:
         return text.encode()
     except UnicodeEncodeError:
+        remedy = report.advice(
+            "give its code page, as in --encoding cp1251 (Cyrillic), cp1250, gbk or shift_jis",
+            'give its code page, as in encoding = "cp1251" (Cyrillic)',
+            "save it as UTF-8",
+        )
         report.assume(
-            "It is not UTF-8, so it was read as Windows-1252. If names are garbled, give its "
-            "code page, as in --encoding cp1251 (Cyrillic), cp1250, gbk or shift_jis."
+            f"It is not UTF-8, so it was read as Windows-1252. If names are garbled, {remedy}."
         )
         return text.translate(_WINDOWS_1252).encode()
 

@@ -14,7 +14,7 @@ from traffic2d.arrays import Ints
 from traffic2d.errors import InputError
 from traffic2d.tables.decoding import line_blocks
 from traffic2d.tables.report import Report
-from traffic2d.tables.table import LINE, Table, column_key
+from traffic2d.tables.table import LINE, SPARE, Table, column_key
 
 SPACES = " "
 """The delimiter that stands for any run of spaces and tabs."""
@@ -92,10 +92,12 @@ class DelimitedTable(Table):
         # A quote in a comment must not open a cell.
         lines = ("#\n" if text[:2] == "# " else text for text in io.StringIO(block.decode()))
         reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True)
-        rows, start, needed = [], line, max(columns.values()) + 1
+        rows, start = [], line
+        needed = 1 + max(at for role, at in columns.items() if not role.startswith(SPARE))
         try:
             for cells in reader:
                 if self._is_sample(cells, needed, start, report):
+                    cells += [""] * (len(self.names) - len(cells))
                     rows.append((start, *(cells[at] for at in columns.values())))
                 start = line + reader.line_num
         except csv.Error as error:

@@ -24,6 +24,10 @@ _HOURLY = re.compile(
     r"(?:veh[_/ ]?hr?|vph|(?:veh(?:icles)?[_ ])?per[_ ]h(?:ou)?r?|vehicles/h(?:ou)?r?)",
     re.IGNORECASE,
 )
+_PER_CENT = re.compile(
+    r"(?:per ?cent(?:age)?|pct)[ _]*(?:of[ _])?(.+)|(.+?)[ _]*(?:per ?cent(?:age)?|pct)",
+    re.IGNORECASE,
+)
 
 
 class Heading(NamedTuple):
@@ -43,6 +47,8 @@ def split_suffix(name: str, kind: str | None) -> tuple[str, str | None]:
     name = name.strip()
     if kind in ("flow", "share") and (name.startswith("%") or name.endswith("%")):
         return name, "%"
+    if kind in ("flow", "share") and (share := _PER_CENT.fullmatch(name)):
+        return share[1] or share[2], "%"
     if kind == "flow":
         hourly = _HOURLY.fullmatch(name)
         return (hourly[1], "veh/h") if hourly else (name, None)

@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 
+from traffic2d.tables.crossed import by_time
 from traffic2d.tables.decoding import head_text
 from traffic2d.tables.delimited import SPACES, DelimitedTable
 from traffic2d.tables.parquet import ParquetTable
@@ -48,6 +49,11 @@ def why_no_table(source: Source) -> str | None:
         return f"has zero bytes, so it is binary or damaged; {_AS_CSV}"
     if re.match(r"<(!doctype html|html)", text, re.IGNORECASE):
         return "is a web page; download the data file that it links to"
+    if text.startswith("<") and re.search("<(detector|meandata|instantE1|e3Detector)[ >]", text):
+        return (
+            "is SUMO's output, but not of induction loops (E1) or of floating cars; let SUMO write "
+            "one of those"
+        )
     if re.match(r"<[?!]|<[\w-]+>\s*<", text) and "<fcd-export" not in text:
         return "is XML, but has no <fcd-export>; give the file that SUMO's --fcd-output wrote"
     if re.match(r'[\[{]\s*["{\[]', text):
@@ -58,7 +64,8 @@ def why_no_table(source: Source) -> str | None:
 def layouts(source: Source) -> Iterator[Table]:
     """Each line near the top as a header, under each delimiter; then the table with no header."""
     if source.head.startswith(b"PAR1"):
-        yield ParquetTable.of(source)
+        parquet = ParquetTable.of(source)
+        yield from filter(None, [by_time(parquet), parquet])
     elif why_no_table(source) is None:
         text = head_text(source)
         if text.lstrip().startswith("<") and "<fcd-export" in text:
@@ -93,13 +100,25 @@ def _delimited(source: Source, lines: list[str]) -> Iterator[Table]:
             below = [len(row) > 1 or delimiter in row[0] for _, row in rows[index + 1 : index + 21]]
             if len(cells) < 2 or (below and not any(below)):
                 continue
-            if sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) < _FEWEST_NUMBERS:
-                yield DelimitedTable(source, cells, delimiter, n + 1)
+            header = DelimitedTable(source, _with_classes(cells), delimiter, n + 1)
+            first_rows = [row for _, row in rows[index + 1 : index + 6]]
+            if first_rows and not seen_numbers and (crossed := by_time(header, first_rows)):
+                yield crossed
+            elif sum(bool(_NUMBER.fullmatch(cell)) for cell in header.names) < _FEWEST_NUMBERS:
+                yield header
             elif not seen_numbers and not lines[n - 1].startswith("#"):
                 seen_numbers = True
                 names = ("",) * len(cells)
                 headless.append(DelimitedTable(source, names, delimiter, n, first_row=cells))
     yield from headless
+
+
+def _with_classes(cells: tuple[str, ...]) -> tuple[str, ...]:
+    """Headings that are the bare numbers of the FHWA's classes, as those classes."""
+    numbers = [cell.strip() for cell in cells if _NUMBER.fullmatch(cell)]
+    if not 13 <= len(numbers) <= 15 or numbers != [str(n + 1) for n in range(len(numbers))]:
+        return cells
+    return tuple(f"Class {cell.strip()}" if cell.strip() in numbers else cell for cell in cells)
 
 
 def _split(line: str, delimiter: str) -> list[str]:

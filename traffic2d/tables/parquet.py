@@ -11,7 +11,7 @@ from traffic2d.errors import InputError
 from traffic2d.limits import ROWS
 from traffic2d.tables.report import Report, quoted
 from traffic2d.tables.sources import Source
-from traffic2d.tables.table import LINE, Table, claim_polars
+from traffic2d.tables.table import LINE, SPARE, Table, claim_polars
 
 
 @contextmanager
@@ -46,7 +46,9 @@ class ParquetTable(Table):
             self.source.dataset.charge(8 * rows * len(columns), self.source.name)
             scan = scan.select(pl.nth(at).alias(role) for role, at in columns.items())
             for role, kind in scan.collect_schema().items():
-                if kind.is_nested() or kind in (pl.Binary, pl.Object):
+                if role.startswith(SPARE) and not kind.is_numeric():
+                    scan = scan.with_columns(pl.lit(None, pl.Float64).alias(role))
+                elif kind.is_nested() or kind in (pl.Binary, pl.Object):
                     raise InputError(
                         f"{self.source.name}: column {quoted(self.names[columns[role]])} holds "
                         f"{kind}; give a table with one number or word in each cell"

@@ -38,10 +38,14 @@ class Report:
     """Whether warnings are held back, as for a reading that may be given up."""
     in_scenario: bool = False
     """Whether the file is named by a scenario, whose user has keys and not flags."""
+    has_keys: bool = True
+    """False for a scenario's entry that has no keys about its file."""
 
-    def advice(self, with_flags: str, with_keys: str) -> str:
-        """The remedy that this user can follow."""
-        return with_keys if self.in_scenario else with_flags
+    def advice(self, with_flags: str, with_keys: str, with_neither: str | None = None) -> str:
+        """The remedy that this user can follow. `with_neither` is needed if one names a key."""
+        if not self.in_scenario:
+            return with_flags
+        return with_keys if self.has_keys or with_neither is None else with_neither
 
     def say(self, line: str) -> None:
         if line not in self.lines:

@@ -22,6 +22,8 @@ from typing import IO, Any
 from traffic2d.errors import InputError
 from traffic2d.limits import FILES, UNPACKED_BYTES
 from traffic2d.tables import workbook
+from traffic2d.tables.report import Report
+from traffic2d.tables.workbook_looks import MARK
 
 BLOCK_BYTES = 2**23
 _HEAD_BYTES = 2**17
@@ -100,9 +102,9 @@ class Source:
 class Dataset(ExitStack):
     """A context in which `sources` are the files that `path` stands for."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, report: Report | None = None) -> None:
         super().__init__()
-        self.path = path
+        self.path, self.report = path, report or Report(str(path), quiet=True)
         self._unpacked = 0
         self._files = 0
 
@@ -119,15 +121,20 @@ class Dataset(ExitStack):
 
     def find(self, start: str) -> Source | None:
         """The file whose name starts with `start`: in the dataset, or else beside it on disk."""
-        for source in self.sources:
-            if source.name.lower().startswith(start.lower()):
-                return source
+        return next(self.find_all(start), None)
+
+    def find_all(self, start: str) -> Iterator[Source]:
+        inside = {s.name: s for s in self.sources if s.name.lower().startswith(start.lower())}
+        yield from inside.values()
         folder, name = Path(start).parent, Path(start).name.lower()
         with _reading(str(folder)):
             for file in sorted(folder.iterdir()) if folder.is_dir() else ():
-                if file.name.lower().startswith(name) and file.is_file():
-                    return self._on_disk(file)
-        return None
+                if (
+                    file.name.lower().startswith(name)
+                    and str(file) not in inside
+                    and file.is_file()
+                ):
+                    yield self._on_disk(file)
 
     def charge(self, size: float, name: str) -> None:
         """Count `size` more bytes against the limit, which all files share."""
@@ -158,7 +165,7 @@ class Dataset(ExitStack):
             raise InputError(f"{source.name}: too many archives inside each other; unpack it")
         with _reading(source.name):
             members = list((self._zip_members if is_zip else self._tar_members)(source))
-        if any(name == workbook.MARK for name, _, _ in members):
+        if any(name == MARK for name, _, _ in members):
             yield from self._sheets(source, sum(size for _, size, _ in members))
             return
         if any(name == "[Content_Types].xml" or name == "content.xml" for name, _, _ in members):
@@ -172,7 +179,7 @@ class Dataset(ExitStack):
     def _sheets(self, source: Source, size: int) -> list[Source]:
         self.charge(size, source.name)
         with _reading(source.name):
-            sheets = list(workbook.sheets(source.seekable(), source.name))
+            sheets = list(workbook.sheets(source.seekable(), source.name, self.report))
         return [Source(f"{source.name}/{name}", source.size, csv, self) for name, csv in sheets]
 
     def _zip_members(self, source: Source) -> Iterator[tuple[str, int, Opener]]:

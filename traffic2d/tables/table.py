@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 LINE = "line"
 """The column that says where in the file each row is, for messages."""
 
+SPARE = "spare "
+"""How the role of a column starts that is only looked at, so that a row may lack it."""
+
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 
 
@@ -55,9 +58,12 @@ class Table(ABC):
             if len(found) > 1:
                 found = [n for n in found if self.names[n].strip() == name] or found
             if len(found) > 1:
+                remedy = self.source.dataset.report.advice(
+                    "rename one, or choose by number with --columns", "rename or remove one"
+                )
                 raise InputError(
                     f"{self.source.name}: columns {found[0] + 1} and {found[1] + 1} are both "
-                    f"called {quoted(name)}; rename one, or choose by number with --columns"
+                    f"called {quoted(name)}; {remedy}"
                 )
             if found:
                 return found[0]

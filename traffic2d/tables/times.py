@@ -8,7 +8,7 @@ from typing import NamedTuple, NoReturn
 
 import polars as pl
 
-from traffic2d.clock import DAY, DateOrder, Scale, date_order, parse_moment
+from traffic2d.clock import DAY, DateOrder, Scale, date_order, is_day, parse_moment, weekday_named
 from traffic2d.errors import InputError
 from traffic2d.tables.cells import labels, numbers_in, translated
 from traffic2d.tables.headings import Heading
@@ -31,6 +31,8 @@ _HALF = re.compile(r"(\d+)(:\d\d)? ?([ap])\.?m\.?", re.IGNORECASE)
 
 
 _PACKED = re.compile(r"([01]\d|2[0-4])([0-5]\d)")
+_OF_HOURS = re.compile("hour.*|hr|stunde")
+_OF_STARTS = re.compile(".*(start|begin|from|von).*")
 _SECONDS_IN_2000 = 9.4e8
 _FORMS = "write them all in seconds, or like 05:30, or like 2024-10-07 05:30"
 
@@ -41,6 +43,10 @@ class Intervals(NamedTuple):
     scale: Scale
     is_bare: bool
     """Whether the times are numbers with no unit, and so were taken for seconds."""
+    are_ends: bool = False
+    """Whether the times show that they are the ends of their intervals."""
+    first_weekday: int | None = None
+    """Where the days are named and have no dates, the one that times count from. 0 is Monday."""
 
 
 @dataclass
@@ -56,24 +62,32 @@ class TimeColumns:
     """The same, as the format has it."""
     has_clock: bool | None = None
     """Of the run that the times are for, if they are for one."""
+    needs_date: bool = True
+    """If not, and id_day has one date only, its times hold for any day."""
 
     def read(self, column: str, unit: float = 1.0) -> tuple[pl.Series, Scale]:
         """A column as seconds, and what they count from. Numbers are in `unit`."""
         texts = labels(self.rows[column])
         return self._seconds(column, dict(zip(texts, texts, strict=True)), unit)
 
-    def intervals(self, headings: Mapping[str, Heading], series: Sequence[str]) -> Intervals:
+    def intervals(
+        self, headings: Mapping[str, Heading], series: Sequence[str], at_end: bool | None = None
+    ) -> Intervals:
         """When each row holds, from the columns id_time and, if there are any, id_end and id_date.
 
         `headings` has their units. The columns `series` tell apart rows that hold at one time.
+        `at_end` says whether a time is its interval's end, if that is known. In place of id_date
+        there may be id_day, with weekdays or dates, or with id_month and id_year beside it.
         """
         starts = {text: text for text in labels(self.rows["id_time"])}
         end_column, ends = "id_time", dict[str, str]()
         if "end" in headings:
             end_column, ends = "id_end", {text: text for text in labels(self.rows["id_end"])}
-        elif all(ranges := [_RANGE.fullmatch(text) for text in starts]):
-            starts = {r[0]: _in_its_half(r[1].strip(), r[2]) for r in ranges if r}
-            ends = {r[0]: r[2] for r in ranges if r}
+        elif all(ranges := {text: split_range(text) for text in starts}.values()):
+            starts, ends = (
+                {text: pair[side] for text, pair in zip(starts, ranges, strict=True) if pair}
+                for side in (0, 1)
+            )
         heading = headings["time"]
         if self.has_clock is not False and not heading.unit and self._are_packed(starts, ends):
             starts, ends = (
@@ -93,16 +107,25 @@ class TimeColumns:
                 self.refuse(
                     end_column, next(iter(ends)), f"is not written like the start; {_FORMS}"
                 )
+        if at_end is None and end is None and not _OF_STARTS.fullmatch(heading.key):
+            of_hours = unit == HOUR and (not heading.unit or bool(_OF_HOURS.fullmatch(heading.key)))
+            at_end = (of_hours or scale != "seconds") and self._are_ends(time, scale, starts)
         if scale == "seconds" and unit == HOUR:
             scale = self._scale_of_hours(heading, time, end, series)
         duration = None if end is None else _duration(time, end, scale)
-        if "date" in headings and scale != "date" and self.has_clock is not False:
-            time, scale = self._midnights() + time, "date"
+        has_days, weekday = scale != "date" and self.has_clock is not False, None
+        if has_days and (scale == "clock" or "id_date" in self.rows.columns):
+            self._gather_dates()
+        if has_days and "id_date" in self.rows.columns:
+            time, scale = self._on_days(self._midnights(), time, series, at_end), "date"
         elif scale == "seconds" and (time > _SECONDS_IN_2000).all():
             scale = "date"
+        elif has_days and scale == "clock" and (week := self._weekdays(time, series)):
+            weekday, time = week[0], self._on_days(week[1], time, series, at_end)
         elif scale == "clock" or (scale == "seconds" and self.has_clock is None):
             time = self._day_after_day(time, series)
-        return Intervals(time, duration, scale, is_bare and scale == "seconds")
+        is_bare &= scale == "seconds"
+        return Intervals(time, duration, scale, is_bare, bool(at_end), weekday)
 
     def refuse(self, column: str, text: str, problem: str) -> NoReturn:
         line = self.rows.filter(pl.col(column).cast(pl.String) == text)[LINE][0]
@@ -126,7 +149,9 @@ class TimeColumns:
         else:
             if (order := self.order or date_order(plain, self.usual)) is None:
                 remedy = self.report.advice(
-                    "say which with --date-order dmy|mdy", 'set date_order = "dmy" or "mdy"'
+                    "say which with --date-order dmy|mdy",
+                    'set date_order = "dmy" or "mdy"',
+                    "write dates like 2024-10-07",
                 )
                 self.refuse(
                     column, next(iter(texts)), f"may have the day or the month first; {remedy}"
@@ -142,7 +167,7 @@ class TimeColumns:
 
     def _unit(self, heading: Heading) -> float | None:
         if heading.unit is None or re.search("[:-]|utc|local", heading.unit.lower()):
-            return HOUR if heading.key.startswith("hour") else None
+            return HOUR if _OF_HOURS.fullmatch(heading.key) else None
         try:
             return multiple_size(heading.unit, "time")
         except ValueError as error:
@@ -169,9 +194,9 @@ class TimeColumns:
         self, heading: Heading, time: pl.Series, end: pl.Series | None, series: Sequence[str]
     ) -> Scale:
         """Whether numbers of hours are those of the day, or count from the run's start."""
-        of_the_day = bool((time <= DAY).all())
+        of_the_day, is_named = bool((time <= DAY).all()), _OF_HOURS.fullmatch(heading.key)
         if self.has_clock is None:
-            return "clock" if heading.key.startswith("hour") and of_the_day else "seconds"
+            return "clock" if is_named and of_the_day else "seconds"
         late = 22 * HOUR, DAY - 1e-6
         wraps = (time < HOUR) & self._before(time, series).is_between(*late)
         if end is not None:
@@ -181,11 +206,78 @@ class TimeColumns:
             self.refuse("id_time", self.rows["id_time"].filter(wraps)[0], problem)
         if wraps.any() or (self.has_clock and "id_date" in self.rows.columns):
             return "clock"
-        if self.has_clock and of_the_day and heading.key.startswith("hour"):
+        if self.has_clock and of_the_day and is_named:
             return "clock"
         if self.has_clock and of_the_day and ((time > 0).all() or (time >= 23 * HOUR).any()):
             self.report.facts["may_be_hours_of_the_day"] = True
         return "seconds"
+
+    def _are_ends(self, time: pl.Series, scale: Scale, texts: dict[str, str]) -> bool:
+        """Whether the day goes from 1 to 24, or from 00:15 to 24:00. Starts would go from 0."""
+        if scale == "date":
+            are_ends = any(re.search(r"[ T]24:00(:00)?$", text) for text in texts)
+        else:
+            times = time.drop_nulls().unique().sort()
+            if len(times) < 2 or times[-1] != DAY or times[0] == 0:
+                return False
+            are_ends = times[0] == times.diff().min() and times[0] * len(times) > DAY / 2
+        remedy = self.report.advice("give --stamp {}", 'head them "hour {}"')
+        if are_ends:
+            remedy = remedy.format(self.report.advice("start", "beginning"))
+            self.report.assume(
+                "Its days end at 24:00, so each time was taken as the end of its interval; if they "
+                f"are starts, {remedy}."
+            )
+        elif scale != "date" and time.is_between(0, DAY).all():
+            remedy = remedy.format(self.report.advice("end", "ending"))
+            self.report.warn(
+                "Its times have 24:00 and no 00:00, and were taken as the starts of their "
+                f"intervals; if they are ends, {remedy}."
+            )
+        return bool(are_ends)
+
+    def _gather_dates(self) -> None:
+        """Make id_date of the other columns that give it, and id_day of one that has weekdays."""
+        columns = self.rows.columns
+        if "id_date" in columns:
+            if all(weekday_named(text) is not None for text in labels(self.rows["id_date"])):
+                self.rows = self.rows.with_columns(id_day="id_date").drop("id_date")
+        elif "id_day" in columns:
+            day = pl.col("id_day")
+            if {"id_month", "id_year"} <= set(columns):
+                year = pl.col("id_year").cast(pl.String).str.replace(r"^(\d\d)$", "20$1")
+                day = pl.concat_str(year, "id_month", "id_day", separator="-")
+            dated = self.rows.with_columns(id_date=day)
+            dates = labels(dated["id_date"])
+            if len(dates) > (not self.needs_date) and all(
+                is_day(text) and weekday_named(text) is None for text in dates
+            ):
+                self.rows = dated
+
+    def _weekdays(self, time: pl.Series, series: Sequence[str]) -> tuple[int, pl.Series] | None:
+        """The first row's weekday, and each row's midnight from then on, if it is of one week."""
+        if "id_day" not in self.rows.columns:
+            return None
+        numbers = {text: weekday_named(text) for text in labels(self.rows["id_day"])}
+        if len(numbers) < 2 or None in numbers.values():
+            return None
+        days = translated(self.rows["id_day"], numbers, pl.Float64).forward_fill()
+        first = days.drop_nulls()[0]
+        midnights = (days + 7 - first) % 7 * DAY
+        times = self.rows.select(*series, time=midnights + time)
+        return (int(first), midnights) if times.n_unique() > 0.9 * len(times) else None
+
+    def _on_days(
+        self, midnights: pl.Series, time: pl.Series, series: Sequence[str], at_end: bool | None
+    ) -> pl.Series:
+        """The end 00:00, after 23:00 of the same day, is that day's end."""
+        moments = midnights + time
+        if not at_end:
+            return moments
+        closes = (time == 0) & (self._before(moments, series) - moments).is_between(
+            23 * HOUR, DAY - 1
+        )
+        return moments + DAY * closes.fill_null(False).cast(pl.Float64)
 
     def _midnights(self) -> pl.Series:
         """An empty date is the one above it, as where cells were merged."""
@@ -249,6 +341,12 @@ def _rise_in_ones(starts: dict[str, str], ends: dict[str, str], table: Table) ->
         return False
     steps = last - first if len(last) == len(first) else first.diff().drop_nulls()
     return bool((steps % 24 == 1).all())
+
+
+def split_range(text: str) -> tuple[str, str] | None:
+    """The start and the end in a text such as 19:00-20:00 or 7-8 pm."""
+    found = _RANGE.fullmatch(text)
+    return (_in_its_half(found[1].strip(), found[2]), found[2]) if found else None
 
 
 def _in_its_half(start: str, end: str) -> str:

@@ -52,6 +52,7 @@ class Request:
     """False if the scenario gives the classes itself, so that a file's total is enough."""
     day: str | None = None
     station: str | None = None
+    direction: str | None = None
     date_order: DateOrder | None = None
     encoding: str | None = None
     series: tuple[str, str] | None = None
@@ -63,6 +64,7 @@ class Request:
 
 
 _SLACK = 1e-6
+_WEEK = 7 * DAY
 _MOST_A_LANE = 3000 / HOUR
 """No lane carries this for long."""
 _FEW = 30
@@ -80,6 +82,8 @@ def run_offset(first: float, last: float, scale: Scale, request: Request, path: 
         return clock.time_of_day
     extent = f"{path} runs from {show_moment(first, scale)} to {show_moment(last, scale)}"
     example = f'day = "{as_date(first)}"'
+    if request.series:  # its entry has no such key
+        example = f'time.start = "{as_date(first)} {clock.show(0, with_day=False)}"'
     earliest = first // DAY * DAY + clock.time_of_day
     if request.day:
         offset = _midnight_of(request.day, first) + clock.time_of_day
@@ -106,19 +110,39 @@ def _midnight_of(day: str, first: float) -> float:
     return moment.seconds
 
 
+def week_offset(first_weekday: int, request: Request) -> float:
+    """The time at which the run starts, in a week that counts from `first_weekday`."""
+    assert request.clock
+    if request.day:
+        weekday = as_date(_midnight_of(request.day, 0.0)).weekday()
+    elif request.clock.date:
+        weekday = request.clock.date.weekday()
+    else:
+        weekday = first_weekday
+        request.warnings.append(
+            "the run has no date, so it starts on the file's first weekday; add one to time.start."
+        )
+    return (weekday - first_weekday) % 7 * DAY + request.clock.time_of_day
+
+
 def placed(
-    steps: list[Step], scale: Scale, request: Request, path: Path
+    steps: list[Step], scale: Scale, first_weekday: int | None, request: Request, path: Path
 ) -> tuple[list[Step], float]:
     """The steps that reach into the run, in its time; and the sum of value × time beyond it.
 
-    Times of day that cover no more than a day hold for every day.
+    Times of day that cover no more than a day hold for every day, and weekdays for every week.
     """
     first, last = min(step.start for step in steps), max(step.end for step in steps)
-    offsets = [run_offset(first, last, scale, request, path)]
-    if scale == "clock" and max(step.start for step in steps) - first <= DAY:
-        days = math.ceil((offsets[0] + request.run_end) / DAY)
-        limits.ROWS.check(days * len(steps), str(path), "Shorten the run")
-        offsets = [offsets[0] - day * DAY for day in range(-1, days + 1)]
+    is_daily = scale == "clock" and max(step.start for step in steps) - first <= DAY
+    if first_weekday is not None and (request.day or not is_daily):
+        offset, period = week_offset(first_weekday, request), _WEEK
+    else:
+        offset, period = run_offset(first, last, scale, request, path), DAY * is_daily
+    offsets = [offset]
+    if period:
+        rounds = math.ceil((offset + request.run_end) / period)
+        limits.DEMANDS.check(rounds * len(steps), str(path), "Shorten the run")
+        offsets = [offset - n * period for n in range(-1, rounds + 1)]
     elif scale == "clock" and request.clock and request.clock.date:
         request.warnings.append(f"it has no dates, so its first day is {request.clock.date}.")
     kept, beyond = [], 0.0
@@ -130,7 +154,9 @@ def placed(
                 kept.append(step._replace(start=max(start, 0.0), end=end))
                 unused -= min(end, request.run_end) - max(start, 0.0)
         beyond += step.value * max(unused, 0.0)
-    if len(offsets) > 1:
+    if period == _WEEK and not kept:
+        raise InputError(f"{path}: has nothing on the run's weekday; start on one that it has")
+    if period:
         kept.sort(key=lambda step: step.start)
     return kept, beyond
 

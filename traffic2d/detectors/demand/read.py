@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from traffic2d import limits
 from traffic2d.detectors.data import Station
 from traffic2d.detectors.demand import placing
 from traffic2d.detectors.demand.placing import Request, Step
@@ -19,7 +20,7 @@ from traffic2d.detectors.read import read_rows
 from traffic2d.detectors.stations import one_site
 from traffic2d.errors import InputError, suggest
 from traffic2d.tables.cells import labels
-from traffic2d.tables.classes import class_named
+from traffic2d.tables.classes import class_named, is_unclassified
 from traffic2d.tables.report import Report, listing, plural
 from traffic2d.tables.table import LINE
 from traffic2d.units import HOUR
@@ -27,6 +28,7 @@ from traffic2d.units import HOUR
 log = logging.getLogger(__name__)
 
 _LONGEST_BRIDGE = HOUR
+_WELL_OBSERVED = 0.95
 
 
 def read_counts(path: Path, request: Request) -> list[Step]:
@@ -40,7 +42,7 @@ def read_counts(path: Path, request: Request) -> list[Step]:
     request.warnings.extend(report.warnings)
     if raw.has_bare_times:
         placing.check_flows(steps, True, request, path)
-    steps, beyond = placing.placed(steps, raw.clock, request, path)
+    steps, beyond = placing.placed(steps, raw.clock, raw.first_weekday, request, path)
     steps = placing.without_copies(steps, request)
     if not raw.has_bare_times:
         placing.check_flows(steps, False, request, path)
@@ -60,7 +62,9 @@ def read_series(path: Path, request: Request) -> list[Step]:
     request.warnings.extend(report.warnings)
     if any(step.lane for step in steps):
         raise InputError(f"{path}: its values are for all lanes; remove the column lane")
-    steps = _with_classes(placing.placed(steps, raw.clock, request, path)[0], request)
+    steps = _with_classes(
+        placing.placed(steps, raw.clock, raw.first_weekday, request, path)[0], request
+    )
     for before, step in placing.repeats(steps):
         raise InputError(f"{path}, line {step.line}: overlaps line {before.line}; remove either")
     if not steps:
@@ -70,8 +74,13 @@ def read_series(path: Path, request: Request) -> list[Step]:
 
 def _read(path: Path, request: Request) -> tuple[RawDetectors, Report]:
     """The rows of the one station that is asked for."""
-    report = Report(str(path), quiet=True, in_scenario=True)
-    options = DetectorOptions(date_order=request.date_order, encoding=request.encoding)
+    report = Report(str(path), quiet=True, in_scenario=True, has_keys=not request.series)
+    options = DetectorOptions(
+        date_order=request.date_order,
+        encoding=request.encoding,
+        site=request.direction,
+        keep=(request.station,) if request.station else None,
+    )
     raw = read_rows(path, options, report, request)
     names, asked = labels(raw.rows["station"]), request.station
     if asked is not None and names == ["station"]:
@@ -81,15 +90,21 @@ def _read(path: Path, request: Request) -> tuple[RawDetectors, Report]:
     rows = raw.rows if asked is None else raw.rows.filter(pl.col("station") == asked)
     main, ramps = split_ramps(rows)
     rows = ramps if main.is_empty() else main
-    raw.rows = one_site(rows, None, report).drop("x", "lanes", "site", "ramp", strict=False)
+    raw.rows = one_site(rows, request.direction, report).drop(
+        "x", "lanes", "site", "ramp", strict=False
+    )
     if len(names := labels(raw.rows["station"])) > 1:
-        raise InputError(f"{path}: has the stations {listing(names)}; choose one with station")
+        remedy = report.advice("", "choose one with station", "keep only one")
+        raise InputError(f"{path}: has the stations {listing(names)}; {remedy}")
+    limits.DEMANDS.check(len(raw.rows), str(path), "Give fewer days")
+    for line in report.facts.get("assumptions", ()):
+        log.info("%s: %s", path, line)
     if names != ["station"]:
         log.info("%s: the demand is that of station %s.", path, names[0])
     if raw.clock != "seconds" and request.clock is None:
-        line = f", line {raw.rows[LINE][0]}" if LINE in raw.rows.columns else ""
+        where = f", line {raw.rows[LINE][0]}" if LINE in raw.rows.columns else ""
         raise InputError(
-            f'{path}{line}: its time is a clock time; give the run one, as in time.start = "19:00"'
+            f'{path}{where}: its time is a clock time; give the run one, as in time.start = "19:00"'
         )
     if report.facts.get("may_be_hours_of_the_day") and request.clock and request.clock.time_of_day:
         report.warn(
@@ -102,7 +117,10 @@ def _read(path: Path, request: Request) -> tuple[RawDetectors, Report]:
 def _as_written(raw: RawDetectors, request: Request, report: Report) -> list[Step]:
     """A step for each row. One with no end lasts as long as most do: a missing row is a gap."""
     rows = raw.rows
-    if REST not in labels(rows.get_column("class", default=pl.Series(dtype=pl.String))):
+    if not any(
+        name.startswith(REST)
+        for name in labels(rows.get_column("class", default=pl.Series(dtype=pl.String)))
+    ):
         rows = without_totals(rows, report)[0]
     if "duration" not in rows.columns:
         rows = rows.with_columns(duration=_usual_step(rows["time"], report))
@@ -155,20 +173,19 @@ def _as_measured(raw: RawDetectors, request: Request, report: Report) -> list[St
     bridged = ~known & (data.start > times[0]) & (data.start < times[-1]) & (gap <= _LONGEST_BRIDGE)
     for column in counts.T:
         column[bridged] = np.interp(data.start[bridged], times, column[known])
-    in_run = data.start - placing.run_offset(
-        times[0], times[-1] + data.interval, data.clock, request, path
-    )
-    used = (in_run + data.interval > request.start) & (in_run < request.end) | (
-        data.clock == "clock"
-    )
+    used = np.ones(len(data.start), bool)
+    if data.clock != "clock":
+        end = times[-1] + data.interval
+        in_run = data.start - placing.run_offset(times[0], end, data.clock, request, path)
+        used = (in_run + data.interval > request.start) & (in_run < request.end)
     if (bridged & used).any():
         request.warnings.append(
             f"it has a gap in {plural((bridged & used).sum(), 'interval')}, first at "
             f"{data.show_time(data.start[bridged & used][0])}; those were filled from either side."
         )
-    if used.any() and (observed := np.nanmean(data.observed[0, used])) < 0.8:
+    if used.any() and (observed := np.nanmean(data.observed[0, used])) < _WELL_OBSERVED:
         request.warnings.append(
-            f"only {100 * observed:.0f} % of it was measured; the agency imputed the rest."
+            f"only {100 * observed:.0f} % of it was measured; the agency imputed or lacks the rest."
         )
     kept = known | bridged
     return [
@@ -179,6 +196,11 @@ def _as_measured(raw: RawDetectors, request: Request, report: Report) -> list[St
 
 
 def _with_classes(steps: list[Step], request: Request) -> list[Step]:
-    found = {step.name for step in steps if step.name}
-    names = {label: class_named(label, request.classes) or label for label in found} | {REST: None}
+    def named(label: str) -> str | None:
+        """None stands for the entry's own class."""
+        if label.startswith(REST):
+            return None
+        return class_named(label, request.classes) or (None if is_unclassified(label) else label)
+
+    names = {label: named(label) for label in {step.name for step in steps if step.name}}
     return [step._replace(name=names[step.name]) if step.name else step for step in steps]

@@ -1,7 +1,6 @@
 """A plain table's counts, flows and speeds in SI, with a row for each lane or class."""
 
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NoReturn
 
@@ -10,21 +9,24 @@ import polars as pl
 
 from traffic2d.detectors.demand.placing import Request
 from traffic2d.detectors.formats.roles import Part, Roles
+from traffic2d.detectors.formats.unread import account_for, agree, name_directions
 from traffic2d.detectors.labels import REST
 from traffic2d.detectors.options import MEASURES, DetectorOptions
 from traffic2d.errors import InputError
 from traffic2d.tables.cells import Cells
-from traffic2d.tables.classes import counted_class
+from traffic2d.tables.classes import counted_class, fits_fhwa
 from traffic2d.tables.headings import Heading, unit_called
 from traffic2d.tables.report import listing, quoted
-from traffic2d.tables.table import LINE
+from traffic2d.tables.table import LINE, SPARE
 from traffic2d.units import HOUR, multiple_size, split_per_lane
 
 Lengths = Callable[[], pl.Series | float]
 """Gives the seconds that each row lasts. That takes a while, and is seldom needed."""
+Found = dict[Part, dict[str, pl.Series]]
+"""The count or flow, and perhaps the speed, of each part."""
 
-_DIRECTION = re.compile("(?:[nsew]b|(?:north|south|east|west|in|out)bound|direction).*")
-_NO_COUNT = re.compile("speed|occupancy|note|comment|remark|day|site")
+_MOST_EXCESS = 0.02
+"""Classes that have so much more than their total are not what their headings suggest."""
 _MOST_FLOW = 20.0
 """Vehicles a second. A capacity beyond this has lost its unit."""
 
@@ -44,18 +46,19 @@ class Amounts:
         columns, parts, total = self.roles.columns, self.roles.parts, self.roles.total
         if "value" in columns:
             return places.with_columns(value=self._series_values(columns["value"]))
-        self._name_unread_columns()
         shared = self._measured(columns, "", lengths)
-        if not parts:
-            return places.with_columns(**shared)
         found = {part: self._measured(own, f" {part}", lengths) for part, own in parts.items()}
-        if total:
-            found = self._with_rest(shared.pop(total), total, found, lengths)
         for part, own in parts.items():
             if not total and self._is_share(own, part):
                 self._refuse(
                     own["count"], "is a share of a count that is missing; add a column count"
                 )
+        found = self._without_subtotals(self._if_fhwa(found))
+        if total and found:
+            found = self._with_rest(shared.pop(total), total, found, lengths)
+        self._account(found)
+        if not found:
+            return places.with_columns(**shared)
 
         def label(part: Part) -> pl.Expr:
             if isinstance(part, int):
@@ -111,14 +114,66 @@ class Amounts:
             self._refuse(column, f"is for one lane; {remedy}")
         return size * self.options.lanes
 
+    def _written(self, part: Part | None = None) -> pl.Series:
+        """The count or the flow of a part, or else of the whole row, as it stands in the file."""
+        own = self.roles.columns if part is None else self.roles.parts[part]
+        role = "count" if "count" in own else "flow"
+        return self.rows[role if part is None else f"{role} {part}"].fill_null(0).clip(0)
+
+    def _names(self, parts: Iterable[Part]) -> str:
+        places = (next(iter(self.roles.parts[part].values())).at for part in parts)
+        return listing(quoted(self.cells.table.names[at]) for at in places)
+
+    def _if_fhwa(self, found: Found) -> Found:
+        """Numbered classes are held against the counts, since other schemes have numbers too."""
+        numbered = [part for part in found if isinstance(part, str) and "fhwa" in part]
+        report = self.cells.report
+        if fits_fhwa({part: float(self._written(part).sum()) for part in numbered}):
+            if numbered:
+                report.assume("Its numbered classes were taken as the FHWA's: 4 to 13 are trucks.")
+            return found
+        problem = (
+            f"{self._names(numbered)} are not the FHWA's classes, in which 2 has the cars; add "
+            "them up in the columns car and truck"
+        )
+        if not self.roles.total:
+            raise InputError(f"{self.cells.table.source.name}: {problem}")
+        report.warn(f"Only its total was read: {problem}.")
+        return {}
+
+    def _without_subtotals(self, found: Found) -> Found:
+        """Without a column such as Heavy, if it is the sum of several others of its class."""
+        kinds = {part: counted_class(part) for part in found if isinstance(part, str)}
+        if len(kinds) < 3 or (
+            self.roles.total and agree(_added(map(self._written, found)), self._written())
+        ):
+            return found
+        for part, kind in kinds.items():
+            alike = [other for other in found if other != part and kinds[str(other)] == kind]
+            for others in (alike, [other for other in alike if "bus" not in str(other)]):
+                used = [column for column in map(self._written, others) if column.sum()]
+                if kind and len(used) > 1 and (_added(used) == self._written(part)).all():
+                    found = {other: own for other, own in found.items() if other != part}
+        return found
+
+    def _account(self, found: Found) -> None:
+        """In a table that a scenario reads, for the vehicles in columns that have no role."""
+        table, report = self.cells.table, self.cells.report
+        if not self.request or name_directions(table, report):
+            return
+        spare = self.rows.select(f"^{SPARE}.*$")
+        classed = _added(self._written(part) for part in found if part in self.roles.parts)
+        if not self.roles.total:
+            account_for(spare, classed, None, table, report)
+        elif self.request.by_class and (found or not self.roles.parts):
+            account_for(spare, self._written(), self._written() - classed, table, report)
+
     def _is_share(self, own: dict[str, Heading], part: Part) -> bool:
         column = own.get("count")
         marked = f"count {part}" in self.cells.per_cent
         return bool(column and (marked or column.unit == "%" or "share" in column.key))
 
-    def _with_rest(
-        self, total: pl.Series, role: str, found: dict[Part, dict[str, pl.Series]], lengths: Lengths
-    ) -> dict[Part, dict[str, pl.Series]]:
+    def _with_rest(self, total: pl.Series, role: str, found: Found, lengths: Lengths) -> Found:
         """The parts in the total's `role`, and as one more part what the total has beyond them."""
         rest = total
         for part, own in found.items():
@@ -133,15 +188,28 @@ class Amounts:
             # Where the total is known, a class that is missing is part of the rest.
             own[role] = own[role].zip_with((own[role] >= 0).fill_null(False), total.clip(None, 0))
             rest = rest - own[role].clip(0)
-        extra = (rest if role == "count" else rest * lengths()).filter(total >= 0).sum()
+        seconds = 1.0 if role == "count" else lengths()
+        whole, more, fewer = (
+            float((values.clip(0) * seconds).filter(total >= 0).sum())
+            for values in (total, rest, -rest)
+        )
         has_cars = any(isinstance(part, int) or counted_class(part) == "car" for part in found)
-        if extra < -0.5 or (extra > 0.5 and has_cars):
-            outcome = "fewer, and the columns hold" if extra < 0 else "more, which were added"
-            self.cells.report.warn(
-                "its total is not the sum of its columns: "
-                f"it has {abs(extra):,.0f} vehicles {outcome}."
+        report, differs = self.cells.report, "its total is not the sum of its columns: it has"
+        if fewer > max(0.5, _MOST_EXCESS * whole) and not self.roles.is_measured:
+            where = self.cells.table.where(self.rows[LINE].filter(rest < 0)[0])
+            raise InputError(
+                f"{where}: {self._names(found)} add up to more than the total, by {fewer:,.0f} "
+                "vehicles in all; remove a column that sums up others, or mend the total"
             )
-        return found | {REST: {role: rest.clip(total.clip(None, 0))}} if extra > 0.5 else found
+        if fewer > 0.5:
+            report.warn(f"{differs} {fewer:,.0f} vehicles fewer, and they were scaled to it.")
+            scale = (total / (total - rest)).zip_with(
+                ((rest < 0) & (total >= 0)).fill_null(False), pl.ones(1, eager=True)
+            )
+            found = {part: own | {role: own[role] * scale} for part, own in found.items()}
+        if more > 0.5 and has_cars:
+            report.warn(f"{differs} {more:,.0f} vehicles more, which were added.")
+        return found | {REST: {role: rest.clip(total.clip(None, 0))}} if more > 0.5 else found
 
     def _shares(self, column: Heading, name: str) -> pl.Series:
         shares = self.rows[name] * (
@@ -150,6 +218,12 @@ class Amounts:
         if (shares > 1).any():
             problem = "is more than the whole; if these are per cent, end the heading with [%]"
             self._refuse(column, problem, shares > 1)
+        is_bare = column.unit == "%" and name not in self.cells.per_cent
+        if is_bare and shares.sum() and (shares < 0.01).all():
+            self.cells.report.warn(
+                f"the column {quoted(self.cells.table.names[column.at])} is under 1 % "
+                "throughout; if 0.15 means 15 %, write it so."
+            )
         return shares
 
     def _series_values(self, column: Heading) -> pl.Series:
@@ -162,27 +236,11 @@ class Amounts:
             self._refuse(column, problem, values > _MOST_FLOW)
         return values
 
-    def _name_unread_columns(self) -> None:
-        """Those that may count vehicles, in a table that a scenario reads."""
-        table, report, roles = self.cells.table, self.cells.report, self.roles
-        read = {c.at for own in (roles.columns, *roles.parts.values()) for c in own.values()}
-        unread = {
-            table.names[at]: key for at, key in enumerate(table.keys) if key and at not in read
-        }
-        directions = [quoted(name) for name, key in unread.items() if _DIRECTION.fullmatch(key)]
-        others = [quoted(name) for name, key in unread.items() if not _NO_COUNT.search(key)]
-        if self.request and roles.total and len(directions) > 1:
-            report.warn(
-                f"its total was read, which may be of both {listing(directions)}; keep only one "
-                "direction's column, and head it count."
-            )
-        elif self.request and not roles.total and others:
-            report.warn(
-                f"the column {listing(others)} is no class of the scenario, and was not read; "
-                "if it counts vehicles, rename it or add the class."
-            )
-
     def _refuse(self, column: Heading, problem: str, rows: pl.Series | None = None) -> NoReturn:
         table = self.cells.table
         where = table.source.name if rows is None else table.where(self.rows[LINE].filter(rows)[0])
         raise InputError(f"{where}: the column {quoted(table.names[column.at])} {problem}")
+
+
+def _added(columns: Iterable[pl.Series]) -> pl.Series:
+    return sum(columns, start=pl.Series([0.0]))

@@ -25,6 +25,8 @@ _DIRECTIONS = {"hrr": 1, "hrl": -1}
 _OUTER_LANES = {"rushhourlane": 98, "hardshoulder": 99}
 _TIDAL_LANES = {"pluslane": 0, "tidalflowlane": -1}
 _MOST_LANES = 7
+_EXCLUDES = {"i": "flow", "v": "speed"} | dict.fromkeys(("cat", "0", "false", "nan", "null"), "")
+"""What each code in technical_exclusion rules out. `cat` is the length classes; others, both."""
 
 
 def recognises(table: Table, options: DetectorOptions) -> bool:
@@ -44,6 +46,7 @@ def read(table: Table, options: DetectorOptions, report: Report) -> RawDetectors
         flow_minutes="gebruikte_minuten_intensiteit",
         flow_error="data_error_intensiteit",
         speed_error="data_error_snelheid",
+        id_excluded="technical_exclusion",
     )
     columns |= table.positions(id="naam_meetlocatie_mst") | table.positions(id="id_meetlocatie")
     rows = Cells(table, report, options.decimal).read(columns)
@@ -59,12 +62,30 @@ def read(table: Table, options: DetectorOptions, report: Report) -> RawDetectors
                 valid &= pl.col(f"{role}_error").ne_missing(1)
             if f"{role}_minutes" in columns:
                 valid &= pl.col(f"{role}_minutes").ne_missing(0)
+            if "id_excluded" in columns:
+                valid &= ~_excluded(rows["id_excluded"], role, report)
             rows = rows.with_columns(pl.when(valid).then(pl.col(role) * size))
     if "id_class" in columns:
         rows = _one_classing(rows, report)
     rows = _named_lanes(rows, report) if "id_lane" in columns else _lanes_in_turn(rows, report)
     kept = "station|time|duration|x|site|direction|lane|class|flow|speed"
     return RawDetectors(rows.select(f"^({kept})$"), clock, "km", "fast")
+
+
+def _excluded(cells: pl.Series, role: str, report: Report) -> pl.Series:
+    """Where NDW has found the flow, or the speed, to be faulty."""
+    meaning = {
+        text: any(
+            role == _EXCLUDES.get(code, role) for code in re.findall(r"[a-z]+|^\d", text.lower())
+        )
+        for text in labels(cells)
+    }
+    excluded = translated(cells, meaning, pl.Boolean).fill_null(False)
+    if excluded.any():
+        report.say(
+            f"Took {plural(excluded.sum(), role)} as missing, for NDW's technical_exclusion."
+        )
+    return excluded
 
 
 def _places(ids: pl.Series) -> dict[str, pl.Series]:

@@ -65,7 +65,7 @@ def _contours(
     if not absolute:
         raise InputError(f"{table.source.name}: lacks the column Postmile (Abs); export it again")
     columns["x"] = absolute[0]
-    rows = Cells(table, report, options.decimal).read(columns)
+    rows = Cells(table, report, options.decimal).read(columns, amounts=["observed"])
     time, clock = TimeColumns(rows, table, report, options.date_order, "mdy").read("id_time")
     if clock == "clock" and (day := parse_moment(about.get("start date", ""), "mdy")):
         time, clock = time + day.seconds // 86400 * 86400, "date"
@@ -91,7 +91,7 @@ def _time_series(
     columns = {f"{role}{lane}": at for lane, part in parts.items() for role, at in part.items()}
     columns |= {"id_time": table.position("5 Minutes", "15 Minutes", "Hour", "Day") or 0}
     columns |= table.positions(observed="% Observed")
-    rows = Cells(table, report, options.decimal).read(columns)
+    rows = Cells(table, report, options.decimal).read(columns, amounts=["observed"])
     time, clock = TimeColumns(rows, table, report, options.date_order, "mdy").read("id_time")
     if clock != "date":
         raise InputError(f"{table.source.name}: has no dates; export the report 'Time Series'")

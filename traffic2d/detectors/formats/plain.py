@@ -1,6 +1,7 @@
 """A plain table of counts or of detector data, or the detectors.csv of `simulate`."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from os.path import commonprefix
 
@@ -9,13 +10,16 @@ import polars as pl
 from traffic2d.detectors.demand.placing import Request
 from traffic2d.detectors.formats.amounts import Amounts
 from traffic2d.detectors.formats.raw import RawDetectors
-from traffic2d.detectors.formats.roles import Roles, column_for, roles_of
+from traffic2d.detectors.formats.roles import Roles, column_for, day_columns, roles_of
+from traffic2d.detectors.formats.unread import spare_columns
 from traffic2d.detectors.intervals import interval_length
 from traffic2d.detectors.labels import TOTALS
 from traffic2d.detectors.options import DetectorOptions
 from traffic2d.detectors.ramps import ramp_kinds
 from traffic2d.errors import InputError
 from traffic2d.tables.cells import Cells, labels, translated
+from traffic2d.tables.classes import class_named, fhwa_labels, fits_fhwa
+from traffic2d.tables.crossed import CrossedTable, by_direction
 from traffic2d.tables.headings import Heading, find_heading
 from traffic2d.tables.report import Report, listing, quoted
 from traffic2d.tables.table import LINE, Table
@@ -43,6 +47,8 @@ class PlainTables:
     TITLE = "a detector table"
 
     def recognises(self, table: Table, options: DetectorOptions) -> bool:
+        table = self._laid_out(table, options)
+
         def has(*roles: str) -> bool:
             return any(column_for(table, role, options) for role in roles)
 
@@ -62,31 +68,41 @@ class PlainTables:
         return has("speed") or bool((roles := roles_of(table, options)).total or roles.parts)
 
     def read(self, table: Table, options: DetectorOptions, report: Report) -> RawDetectors:
-        request = self.request
-        roles = roles_of(table, options, request.classes if request else ())
-        is_measured, at_end = roles.is_measured, options.stamp == "end"
+        request, table = self.request, self._laid_out(table, options)
+        classes = request.classes if request else ()
+        roles = roles_of(table, options, classes)
+        is_measured, at_end = roles.is_measured, options.stamp == "end" if options.stamp else None
         if "time" not in roles.columns:
             roles.columns["time"], at_end = roles.columns.pop("end"), options.stamp != "start"
+        spare = spare_columns(table, roles, classes) if request and not request.series else {}
         roles = self._needed(roles, table)
         columns, cells = roles.columns, Cells(table, report, options.decimal)
         wanted = {_READ_AS.get(role, role): column.at for role, column in columns.items()}
         wanted |= {f"{r} {part}": c.at for part, own in roles.parts.items() for r, c in own.items()}
+        days = {} if "date" in columns else {f"id_{n}": at for n, at in day_columns(table).items()}
+        timed = ["id_date", "id_time", "id_end", *["id_day"] * isinstance(table, CrossedTable)]
         rows = cells.read(
-            wanted,
+            wanted | days | spare,
+            loose=spare,
             amounts=[name for name in wanted if name.startswith(("count", "flow", "value"))],
-            times=[name for name in ("id_date", "id_time", "id_end") if name in wanted],
+            times=[name for name in timed if name in wanted | days],
         )
         if not request:
             _check_bare_numbers(rows, roles, table)
         elif request.series or not is_measured:
-            rows = _complete_rows(rows, wanted, table)
+            rows = _complete_rows(rows, wanted, table, request.station)
+        if "class" in columns and roles.total and not options.class_map:
+            rows = _with_fhwa_labels(rows, roles.total, classes)
 
         has_clock = None if request is None else request.clock is not None
-        clocks = TimeColumns(rows, table, report, options.date_order, has_clock=has_clock)
+        needs_date = request is None or request.day is not None
+        clocks = TimeColumns(
+            rows, table, report, options.date_order, has_clock=has_clock, needs_date=needs_date
+        )
         series = [
             name for name in ("id_station", "id_site", "id_class", "id_lane") if name in wanted
         ]
-        times = clocks.intervals(columns, series)
+        times = clocks.intervals(columns, series, at_end)
         amounts = Amounts(rows, roles, cells, options, request)
         unnamed = pl.col("x").cast(pl.String) if "x" in columns else pl.lit("station")
         made: dict[str, pl.Expr | pl.Series | None] = {
@@ -100,7 +116,7 @@ class PlainTables:
             **{role: pl.col(_READ_AS[role]) for role in ("class", "lanes") if role in columns},
             LINE: pl.col(LINE) if request else None,
         }
-        if table.has("detector", "x_m", "flow_veh_h", "density_veh_km"):
+        if is_simulated := table.has("detector", "x_m", "flow_veh_h", "density_veh_km"):
             made["direction"] = pl.lit(1, pl.Int8)  # simulated traffic drives towards +x
         places = rows.select(
             **{name: column for name, column in made.items() if column is not None}
@@ -114,10 +130,23 @@ class PlainTables:
             _loops_joined(amounts.beside(places, lengths), report),
             times.scale,
             unit_name(columns["x"].unit or "m", "length") or "m" if "x" in columns else "m",
-            stamped_at_end=at_end,
+            stamped_at_end=times.are_ends,
             is_measured=is_measured,
             has_bare_times=times.is_bare,
+            first_weekday=times.first_weekday,
+            is_simulated=is_simulated,
         )
+
+    def _laid_out(self, table: Table, options: DetectorOptions) -> Table:
+        """With a row for each direction that has columns of its own, unless the others will do."""
+        request = self.request
+        if (sides := by_direction(table)) is None or column_for(table, "site", options):
+            return table
+        if request is None and (options.columns or not column_for(table, "station", options)):
+            return table
+        roles = roles_of(table, options, request.classes if request else ())
+        will_do = (roles.total or roles.parts) and not options.site
+        return table if will_do or (request and request.series) else sides
 
     def _series(self, table: Table) -> Heading | None:
         assert self.request and self.request.series
@@ -140,13 +169,20 @@ class PlainTables:
         return Roles(columns, dict(zip(roles.parts, parts, strict=True)))
 
 
-def _complete_rows(rows: pl.DataFrame, wanted: dict[str, int], table: Table) -> pl.DataFrame:
-    """Without the unlabelled sums under the table. Nobody's counts have another empty cell."""
+def _complete_rows(
+    rows: pl.DataFrame, wanted: dict[str, int], table: Table, station: str | None
+) -> pl.DataFrame:
+    """Without the unlabelled sums under the table. Nobody's counts have another empty cell.
+
+    If the `station` that is asked for has rows, those of the others do not matter.
+    """
     timed = rows.select(pl.any_horizontal(pl.col("^id_(date|time|end)$").is_not_null())).to_series()
     rows = rows.head(timed.arg_true()[-1] + 1 if timed.any() else 0)
     if rows.is_empty():
         raise InputError(f"{table.source.name}: has no rows of data; check the export")
     rows = rows.with_columns(pl.col("^id_(date|station|site)$").forward_fill())  # merged cells
+    if "id_station" in wanted and station in labels(rows["id_station"]):
+        rows = rows.filter(pl.col("id_station") == station)
     for name, at in wanted.items():
         if rows[name].null_count() and name not in ("id_site", "id_kind", "width"):
             raise InputError(
@@ -154,6 +190,19 @@ def _complete_rows(rows: pl.DataFrame, wanted: dict[str, int], table: Table) -> 
                 f"under {quoted(table.names[at])}; fill it in, or remove the row"
             )
     return rows
+
+
+def _with_fhwa_labels(rows: pl.DataFrame, total: str, classes: Sequence[str]) -> pl.DataFrame:
+    """Numbers in a column of classes as the FHWA's, if the counts bear that out."""
+    found = labels(rows["id_class"])
+    names = fhwa_labels(label for label in found if not class_named(label, classes))
+    if not names:
+        return rows
+    sums = rows.group_by("id_class").agg(pl.col(total).clip(0).sum()).iter_rows()
+    if not fits_fhwa({names[label]: vehicles for label, vehicles in sums if label in names}):
+        return rows
+    names = {label: names.get(label, label) for label in found}
+    return rows.with_columns(id_class=translated(rows["id_class"], names, pl.Categorical))
 
 
 def _lanes(columns: TimeColumns) -> pl.Series:

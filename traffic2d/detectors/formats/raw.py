@@ -1,5 +1,6 @@
 """What a reader gives: rows in SI, before they are put on a grid of stations and intervals."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -18,7 +19,8 @@ class RawDetectors:
     - `duration` of the interval, and the share of it that was `observed`;
     - `line` in the file, and the `value` of a series, if a scenario asked for a plain table;
     - `ramp`, "on" or "off" for a station on a ramp, and null on the main line;
-    - `site`, the carriageway, and `direction`, 1 or -1, if the format settles it.
+    - `site`, the carriageway, and `direction`, 1 or -1, if the format has a rule for it;
+    - `map_direction`, the same, where the stations' coordinates overrule that.
     """
 
     rows: pl.DataFrame
@@ -31,3 +33,9 @@ class RawDetectors:
     """False for a table with neither speeds nor places: its rows hold as they are written."""
     has_bare_times: bool = False
     """Whether the times had no unit, and were taken for seconds."""
+    first_weekday: int | None = None
+    """Where the days are named and have no dates, the one that times count from. 0 is Monday."""
+    is_simulated: bool = False
+    """If so, its `direction` is beyond doubt."""
+    placed: Callable[[pl.DataFrame], pl.DataFrame] | None = None
+    """Gives the rows of all files together their stations and places, if other files have those."""

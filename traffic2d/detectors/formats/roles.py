@@ -4,9 +4,10 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from traffic2d.detectors.labels import REST
 from traffic2d.detectors.options import MEASURES, DetectorOptions
 from traffic2d.errors import InputError, suggest
-from traffic2d.tables.classes import DROP, class_named, counted_class
+from traffic2d.tables.classes import DROP, class_named, counted_class, fhwa_labels, is_unclassified
 from traffic2d.tables.headings import Heading, find_heading, heading
 from traffic2d.tables.report import quoted
 from traffic2d.tables.table import Table, column_key
@@ -14,26 +15,34 @@ from traffic2d.tables.table import Table, column_key
 _MILES = "postmile milepost mile_marker abs_pm"
 _NAMES = {
     "station": "station station_id station_name detector detector_id sensor sensor_id site site_id "
-    "loop loop_id",
+    "loop loop_id count_point_id counter_id station_no station_number station_key site_no "
+    "site_number",
     "x": f"x position pos km kilometre kilometer chainage {_MILES}",
-    "date": "date start_date count_date datum",
+    "date": "date start_date count_date datum begin_date beg_date",
     "time": "start time t timestamp datetime start_time time_start interval_start begin from "
     "from_time time_from begin_time period_start hour time_of_day hour_of_day hour_beginning "
-    "hour_starting period time_period interval time_interval date_and_time von zeit uhrzeit",
+    "hour_starting period time_period interval time_interval date_and_time von zeit uhrzeit "
+    "hr stunde",
     "end": "end end_time time_end interval_end to until to_time time_to period_end hour_ending "
-    "time_ending bis",
+    "time_ending bis hour_end period_ending interval_ending",
     "lane": "lane lane_id lane_no lane_nr lane_number lane_index",
     "lanes": "lanes n_lanes num_lanes number_of_lanes lane_count",
     "class": "class vehicle_class vehicle_type veh_class veh_type",
     "kind": "kind station_type lane_type",
-    "site": "direction dir carriageway",
+    "site": "direction dir carriageway direction_of_travel travel_direction travel_dir",
     "count": "count volume counts vehicles vehicle_count veh_count total_volume total_count",
     "flow": "flow flow_rate total_flow q",
     "speed": "speed avg_speed average_speed mean_speed speed_avg speed_mean harmonic_mean_speed v",
 }
+_OF_A_DATE = {
+    "day": "day weekday day_of_week dow wochentag day_record",
+    "month": "month month_record",
+    "year": "year yr year_record",
+}
+"""Columns that may give a row's day, where there is no date. Their cells must show it."""
 _VAGUE = "rate veh traffic demand total all anzahl kfz"
 """Names of a count that a recording or another column may have too. They are tried last."""
-_COUNT_WORDS = "|".join([*_VAGUE.split(), "count|volume|flow|vehicle|hourly|numberof"])
+_COUNT_WORDS = "|".join([*_VAGUE.split(), "count|volume|flow|vehicle|hourly|numberof|motor"])
 _IN_WORDS = re.compile(f"(?:(?:{_COUNT_WORDS})s?){{2,3}}")
 _FILLER = re.compile(
     r"^(?:total|all|numberof|traffic|vehicle|hourly)+(?=.)"
@@ -71,6 +80,16 @@ def column_for(table: Table, role: str, options: DetectorOptions) -> Heading | N
     if found and role == "x" and table.keys[found.at] in _UNIT_IN_NAME:
         return found._replace(unit=table.unit(found.at) or _UNIT_IN_NAME[table.keys[found.at]])
     return found
+
+
+def day_columns(table: Table) -> dict[str, int]:
+    """Where the day, the month and the year are, as far as the table has them."""
+    return {
+        part: table.keys.index(key)
+        for part, names in _OF_A_DATE.items()
+        for key in map(column_key, reversed(names.split()))
+        if key in table.keys
+    }
 
 
 def roles_of(table: Table, options: DetectorOptions, classes: Sequence[str] = ()) -> Roles:
@@ -136,6 +155,8 @@ def _parts(
 ) -> dict[Part, dict[str, Heading]]:
     """The columns such as "count_lane2", "Trucks" or "car speed", among those that are `free`."""
     parts: dict[Part, dict[str, Heading]] = {}
+    keys = [_FILLER.sub("", heading(table, at, "flow").key) for at in free]
+    fhwa = {key: name for key, name in fhwa_labels(keys).items() if not class_named(key, classes)}
     for at in free:
         for role in ("speed", "flow", "count"):
             column = heading(table, at, MEASURES[role])
@@ -143,9 +164,11 @@ def _parts(
             forms = f"(?:{names})(.+)", f"(.+?)(?:{names})"
             rests = [found[1] for form in forms if (found := re.fullmatch(form, column.key))]
             rests = [column.key, _FILLER.sub("", column.key), *rests] if role == "count" else rests
-            named = (_part_named(rest, roles, classes) for rest in rests)
+            named = (_part_named(fhwa.get(rest, rest), roles, classes) for rest in rests)
             if (part := next((part for part in named if part is not None), None)) is None:
                 continue
+            if isinstance(part, str) and (sign := re.search("[<>]", table.names[at])):
+                part = f"{'under' if sign[0] == '<' else 'over'}{part}" if "axl" in part else part
             if table.names.count(table.names[at]) > 1:
                 raise InputError(
                     f"{table.source.name}: two columns are called {quoted(table.names[at])}; "
@@ -156,16 +179,33 @@ def _parts(
             parts[part] = own | parts.get(part, {})
             break
     parts = {part: own for part, own in parts.items() if own.keys() != {"speed"}}
+    labels = [part for part in parts if isinstance(part, str)]
+    if all(label.startswith(REST) for label in labels):
+        parts, labels = {part: own for part, own in parts.items() if part not in labels}, []
     by_class: dict[Part, dict[str, Heading]] = {
-        part: own for part, own in parts.items() if isinstance(part, str)
+        label: parts[label] for label in labels if not _is_summed_up(label, parts, classes)
     }
     by_lane = {} if roles.total and roles.is_measured else parts
     return {} if roles.total and "class" in roles.columns else by_class or by_lane
 
 
+def _is_summed_up(
+    label: str, parts: dict[Part, dict[str, Heading]], classes: Sequence[str]
+) -> bool:
+    """Whether another column has its vehicles too, as all_hgvs has those of hgvs_2_rigid_axle."""
+    for other, own in parts.items():
+        whole = re.fullmatch(r"(?:all|total)(.+?)s?", next(iter(own.values())).key)
+        if whole and isinstance(other, str) and other != label and whole[1] in label:
+            alike = class_named(label, classes) == class_named(other, classes)
+            return alike and counted_class(label) == counted_class(other)
+    return False
+
+
 def _part_named(text: str, roles: Roles, classes: Sequence[str]) -> Part | None:
     if lane := re.fullmatch(r"lane(\d\d?)" if roles.total else r"lane(\d\d)|(?:lane|l)?(\d)", text):
         return int(lane[lane.lastindex or 0])
+    if is_unclassified(text) and not class_named(text, classes):
+        return f"{REST}: {text}"
     if classes:
         return text if class_named(text, classes) else None
     return text if counted_class(text) not in (None, DROP if roles.total else None) else None

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple, NoReturn
 from xml.parsers import expat
 
+from traffic2d.detectors.options import DetectorOptions
 from traffic2d.errors import InputError
 from traffic2d.tables.decoding import head_text, utf8_blocks
 from traffic2d.tables.report import Report, listing, quoted
@@ -21,6 +22,7 @@ Place = tuple[str, float]
 
 _FILES_BESIDE = 200
 _LOOPS = ("inductionLoop", "e1Detector")
+_MOST_ROUTES = 8
 _SAME_STATION = 5.0
 """Loops on one edge that are within so many metres of each other are one station."""
 
@@ -30,6 +32,8 @@ class Loop(NamedTuple):
     x: float | None
     lane: int
     types: str | None = None
+    site: str | None = None
+    lanes: int | None = None
 
 
 def elements(source: Source, report: Report, tags: Container[str]) -> Iterator[list[Element]]:
@@ -57,8 +61,13 @@ def elements(source: Source, report: Report, tags: Container[str]) -> Iterator[l
         found.clear()
 
 
-def place_loops(ids: list[str], output: Source, report: Report) -> dict[str, Loop]:
-    """The loops of one carriageway. Without their definitions, NAME_0 is lane 0 of NAME."""
+def place_loops(
+    ids: list[str], output: Source, by_lane: bool, options: DetectorOptions, report: Report
+) -> dict[str, Loop]:
+    """The loops of the main line, or of every route if a site or a scenario's station is asked for.
+
+    A route is named after its first edge. Without definitions, NAME_0 is lane 0 of NAME.
+    """
     wanted = set(ids)
     defined = {
         loop["id"]: loop
@@ -68,9 +77,9 @@ def place_loops(ids: list[str], output: Source, report: Report) -> dict[str, Loo
     }
     if len(defined) < len(ids):
         report.say("For positions, put the loops' additional file and the network beside it.")
-        names = {id: re.fullmatch(r"(.+)_(\d)", id) for id in ids}
+        parts = {id: re.fullmatch(r"(.+)_(\d)", id) for id in ids}
         return {
-            id: Loop(m[1] if m else id, None, int(m[2]) + 1 if m else 1) for id, m in names.items()
+            id: Loop(m[1] if m else id, None, int(m[2]) + 1 if m else 1) for id, m in parts.items()
         }
     network = _Network(
         output, {loop["lane"].rpartition("_")[0] for loop in defined.values()}, report
@@ -80,17 +89,66 @@ def place_loops(ids: list[str], output: Source, report: Report) -> dict[str, Loo
         edge, along = network.place(loop)
         near = (p for p in stations if p[0] == edge and abs(p[1] - along) <= _SAME_STATION)
         stations[next(near, (edge, along))].append(id)
-    x = network.main_line({place: len(members) for place, members in stations.items()})
-    if off := [id for place, members in stations.items() if place not in x for id in members]:
-        report.warn(f"Left out the loops {listing(off)}, which are off the main line.")
-    stems = [_shared_start(stations[place]) for place in x]
-    loops = {}
-    for place, stem in zip(x, stems, strict=True):
-        name = stem if stem and stems.count(stem) == 1 else f"{place[0]}_{place[1]:g}"
-        for id in stations[place]:
-            lane = int(defined[id]["lane"].rpartition("_")[2]) + 1
-            loops[id] = Loop(name, x[place], lane, defined[id].get("vTypes") or None)
-    return loops
+    stems = [_shared_start(members) for members in stations.values()]
+    names = {
+        place: stem if stem and stems.count(stem) == 1 else f"{place[0]}_{place[1]:g}"
+        for place, stem in zip(stations, stems, strict=True)
+    }
+    lane_of = {id: int(loop["lane"].rpartition("_")[2]) for id, loop in defined.items()}
+    routes = network.routes({place: len(members) for place, members in stations.items()})
+    if not (options.site or (report.in_scenario and options.keep)):
+        main, *others = routes
+        if off := [id for place in stations if place not in routes[main] for id in stations[place]]:
+            choice = report.advice(f"--site {others[0]}", f'direction = "{others[0]}"')
+            report.warn(
+                f"Left out the loops {listing(off)}, which are off the main line. The other routes "
+                f"are {listing(others)}; take one as in {choice}."
+            )
+        routes = {main: routes[main]}
+    for route in routes.values() if by_lane else ():
+        covered = {place: {lane_of[id] for id in stations[place]} for place in route}
+        for place in _partial(covered, network, names, options, report):
+            del route[place]
+    return {
+        id: Loop(
+            names[place],
+            x,
+            lane_of[id] + 1,
+            defined[id].get("vTypes") or None,
+            site,
+            len(network.lanes[place[0]]) or None,
+        )
+        for site, route in routes.items()
+        for place, x in route.items()
+        for id in stations[place]
+    }
+
+
+def _partial(
+    covered: dict[Place, set[int]],
+    network: "_Network",
+    names: dict[Place, str],
+    options: DetectorOptions,
+    report: Report,
+) -> list[Place]:
+    """A route's stations to leave out: with no loop on some lane, they look like two ramps."""
+    lanes = defaultdict(set, {edge: set(own) for edge, own in network.lanes.items()})
+    for (edge, _), own in covered.items():
+        lanes[edge] |= own
+    partial = [place for place, own in covered.items() if own < lanes[place[0]]]
+    kept = [p for p in partial if len(partial) == len(covered) or names[p] in (options.keep or ())]
+    if report.in_scenario and options.keep:
+        partial = kept = [place for place in partial if names[place] in options.keep]
+    if kept:
+        report.warn(
+            f"Some lanes are not counted at {listing(names[p] for p in kept)}: they have no loop."
+        )
+    if left := [place for place in partial if place not in kept]:
+        report.warn(
+            f"Left out {listing(names[place] for place in left)}, where some lanes have no loop"
+            f"{report.advice(' (--keep)', '')}."
+        )
+    return left
 
 
 def _shared_start(ids: list[str]) -> str:
@@ -110,25 +168,38 @@ def _files_with(output: Source, pattern: str) -> Iterator[Source]:
     return (source for source in sources if source and re.search(pattern, head_text(source)))
 
 
+def _is_for_traffic(lane: dict[str, str]) -> bool:
+    """A pavement, a bus lane or a hard shoulder is not."""
+    cars = {"all", "passenger"}
+    allowed, barred = lane.get("allow", "all").split(), lane.get("disallow", "").split()
+    return bool(cars.intersection(allowed)) and not cars.intersection(barred)
+
+
 class _Network:
     """The lengths of edges and how they follow each other, from the first network with `edges`."""
 
     def __init__(self, output: Source, edges: set[str], report: Report) -> None:
         self.name = output.name
         self.lengths: dict[str, float] = {}
+        self.lanes: dict[str, set[int]] = defaultdict(set)
+        """Of each edge, those that motor vehicles may use."""
         self.links: set[tuple[str, str]] = set()
         for source in _files_with(output, "<net[ >]"):
-            lengths, links = {}, set()
+            lengths, links, lanes = {}, set(), defaultdict(set)
             for _, tag, its in chain.from_iterable(
                 elements(source, report, ("lane", "connection"))
             ):
                 if tag == "lane":
-                    lengths[its.get("id", "").rpartition("_")[0]] = self._number(its, "length")
-                else:  # a way through a junction is an edge too
+                    edge, _, index = its.get("id", "").rpartition("_")
+                    lengths[edge] = self._number(its, "length")
+                    if index.isdecimal() and _is_for_traffic(its):
+                        lanes[edge].add(int(index))
+                elif its.get("dir", "").lower() != "t":  # past a U-turn it is another carriageway
+                    # A way through a junction is an edge too.
                     through = its.get("via", "").rpartition("_")[0]
                     links.add((its.get("from", ""), through or its.get("to", "")))
             if edges <= lengths.keys():
-                self.lengths = lengths
+                self.lengths, self.lanes = lengths, lanes
                 self.links = {link for link in links if set(link) <= lengths.keys()}
                 return
         if len(edges) > 1:
@@ -148,9 +219,20 @@ class _Network:
         edge, along = loop["lane"].rpartition("_")[0], self._number(loop, "pos")
         if along < 0 and edge not in self.lengths:
             self._missing()
-        return edge, along + self.lengths[edge] if along < 0 else along
+        length = self.lengths.get(edge, math.inf)
+        # With friendlyPos, SUMO moves a loop that is past an end of its lane to that end.
+        return edge, min(max(along + length if along < 0 else along, 0), length)
 
-    def main_line(self, loops: dict[Place, int]) -> dict[Place, float]:
+    def routes(self, loops: dict[Place, int]) -> dict[str, dict[Place, float | None]]:
+        """By its first edge, the main line, then that of the other loops, and so on."""
+        routes: dict[str, dict[Place, float | None]] = {}
+        while loops and len(routes) < _MOST_ROUTES:
+            route = self._main_line(loops)
+            routes[min(route, key=route.__getitem__)[0]] = dict(route)
+            loops = {place: n for place, n in loops.items() if place not in route}
+        return routes | {"other": dict.fromkeys(loops)} if loops else routes
+
+    def _main_line(self, loops: dict[Place, int]) -> dict[Place, float]:
         """The stations on the route that passes the most loops, with metres along that route."""
         from scipy.sparse import dok_array
         from scipy.sparse.csgraph import dijkstra

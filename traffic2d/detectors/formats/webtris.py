@@ -32,6 +32,7 @@ _DOWNLOAD = {
     "length2": "Total Flow vehicles 5.21m - 6.6m",
     "length3": "Total Flow vehicles 6.61m - 11.6m",
     "length4": "Total Flow vehicles above 11.6m",
+    "quality": "Quality Index",
 }
 _API = {
     "id_date": "Report Date",
@@ -45,8 +46,10 @@ _API = {
     "id": "Site Name",
 }
 _LENGTHS = [f"length{n}" for n in range(1, 5)]
-_MIDAS = re.compile(r"([AM]\d+M?)/(\d{4})([AB])")
-"""A MIDAS site on the main line: its road, its marker post in hectometres, its carriageway."""
+_MIDAS = re.compile(r"([AM]\d+(?:[MT]|\(M\))?)/(\d{4})([ABJKLM])\d?")
+"""A MIDAS site: its road, its marker post in hectometres, and its carriageway or slip road."""
+_DIRECTIONS = {"A": 1, "B": -1}
+_MINUTES, _ENOUGH = 15, 0.8
 
 
 def _names(table: Table) -> dict[str, str] | None:
@@ -74,8 +77,9 @@ def read(table: Table, options: DetectorOptions, report: Report) -> RawDetectors
         speed=speeds[0] if speeds else pl.lit(None, pl.Float64),
         **_places(rows["id"]),
     )
+    rows = _with_quality(rows, report) if "quality" in rows.columns else rows
     rows = _by_class(rows, report) if set(_LENGTHS) <= set(rows.columns) else rows
-    kept = "station|time|duration|x|site|direction|class|total|speed"
+    kept = "station|time|duration|x|site|direction|class|total|speed|observed"
     return RawDetectors(rows.select(f"^({kept})$").rename({"total": "count"}), clock, "km")
 
 
@@ -97,12 +101,25 @@ def _places(ids: pl.Series) -> dict[str, pl.Series]:
     if not sites:
         return {}
     roads = dict.fromkeys(labels(ids), "other") | {t: f"{s[1]}-{s[3]}" for t, s in sites.items()}
-    rising = {text: 1 if site[3] == "A" else -1 for text, site in sites.items()}
+    rising = {text: _DIRECTIONS.get(site[3]) for text, site in sites.items()}
     return {
         "x": translated(ids, {text: 100.0 * int(s[2]) for text, s in sites.items()}, pl.Float64),
         "site": translated(ids, roads, pl.Categorical),
         "direction": translated(ids, rising, pl.Int8),
     }
+
+
+def _with_quality(rows: pl.DataFrame, report: Report) -> pl.DataFrame:
+    """The Quality Index is the number of valid minutes. A count of too few of them is missing."""
+    whole = pl.col("quality").max().clip(1, _MINUTES)
+    rows = rows.with_columns(observed=(pl.col("quality") / whole).clip(0, 1))
+    poor = (rows["observed"] < _ENOUGH).fill_null(False)
+    if lost := (poor & rows["total"].is_not_null()).sum():
+        report.say(f"Took {plural(lost, 'count')} as missing, for a low Quality Index.")
+    return rows.with_columns(
+        pl.when(~poor).then("total").alias("total"),
+        pl.when(pl.col("quality").ne_missing(0)).then("speed").alias("speed"),
+    )
 
 
 def _by_class(rows: pl.DataFrame, report: Report) -> pl.DataFrame:

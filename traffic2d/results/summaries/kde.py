@@ -1,7 +1,7 @@
 """The summaries of `kde`, of a recording and of detector data: their keys, and their sentences."""
 
 from collections.abc import Iterator
-from typing import Literal, cast
+from typing import Literal, NotRequired, cast
 
 import numpy as np
 from typing_extensions import TypedDict
@@ -35,6 +35,7 @@ class MeasuredDay(TypedDict):
     queue_area: float
     longest_queue: float
     longest_queue_at: str
+    missing_seconds: NotRequired[float]
 
 
 class SegmentSummary(TypedDict):
@@ -96,6 +97,8 @@ def _of_detectors(summary: MeasuredSummary) -> Iterator[str]:
         if day["vehicle_seconds"]:
             metres, seconds = day["vehicle_metres"] or 0, day["vehicle_seconds"]
             slow = f"{metres / 1000:,.0f} veh·km in {seconds / HOUR:,.0f} veh·h; {slow}"
+        if missing := day.get("missing_seconds"):
+            slow += f"; it lacks {missing / HOUR:.3g} h, for which there is no data"
         yield f"  {'from ' * (summary['detector_data']['clock'] != 'date')}{day['day']}: {slow}"
     for kind, verb in _RAMPS.items():
         ramps = [segment for segment in summary["gaps"] if segment["ramp"] == kind]

@@ -47,10 +47,10 @@ def measure(
         # By (quantity, whole road and then each lane, interval, place).
         fields = np.empty((len(Field._fields), 1 + len(lanes), len(data.start), len(x)), np.float32)
         edges = np.cumsum([0] + [len(day.start) for day in days])
-        totals = []
+        totals, usual = [], int(np.median(np.diff(edges))) if data.clock == "date" else 0
         for n, day in enumerate(days):
             road = measured_field(day, x)
-            totals.append(_day_summary(day, x, road))
+            totals.append(_day_summary(day, x, road, usual))
             for k, field in enumerate([road, *(measured_field(day, x, lane) for lane in lanes)]):
                 fields[:, k, edges[n] : edges[n + 1]] = field
             progress((n + 1) / len(days))
@@ -74,12 +74,15 @@ def measure(
         return publish(folder, "kde", summary, plots)
 
 
-def _day_summary(day: DetectorData, x: Floats, road: Field) -> MeasuredDay:
+def _day_summary(day: DetectorData, x: Floats, road: Field, usual: int) -> MeasuredDay:
+    """A day lacks the intervals that no station has, and those by which it is short of `usual`."""
+
     def integral(values: Floats) -> float:
         return float(np.trapezoid(np.nan_to_num(values), x).sum() * day.interval)
 
     queue = np.trapezoid(1.0 * congested(road.speed), x)
     counted = np.isfinite(road.density).any()
+    measured = np.count_nonzero(np.isfinite(road.flow if counted else road.speed).any(axis=1))
     return {
         "day": day.day,
         "vehicle_metres": integral(road.flow) if counted else None,
@@ -87,4 +90,5 @@ def _day_summary(day: DetectorData, x: Floats, road: Field) -> MeasuredDay:
         "queue_area": queue.sum() * day.interval,
         "longest_queue": queue.max(),
         "longest_queue_at": day.show_time(day.start[queue.argmax()]),
+        "missing_seconds": float(max(usual, len(day.start)) - measured) * day.interval,
     }
