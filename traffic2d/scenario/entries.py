@@ -127,6 +127,7 @@ class Counted(Window):
     counts: InputPath | None = None
     day: Text | None = None
     station: Text | None = None
+    direction: IfGiven[Text | None] = None
     date_order: Literal["dmy", "mdy"] | None = None
     encoding: Annotated[Text, AfterValidator(text_encoding)] | None = None
 

@@ -141,6 +141,7 @@ def counts_of(entry: Counted, path: Path, scenario: Scenario, warnings: list[str
         by_class=not (isinstance(entry, Inflow) and (entry.vehicle or entry.mix)),
         day=entry.day,
         station=entry.station,
+        direction=entry.direction,
         date_order=entry.date_order,
         encoding=entry.encoding,
     )
