@@ -71,14 +71,16 @@ def prepare(scenario: Scenario, source: str = "scenario") -> tuple[Problem, Floa
     try:
         _check_cells(scenario)
         model, grid = scenario.build_model(), scenario.build_grid()
-        # Before any count or closure is laid out for each day of a run that is far too long.
-        free_step = min(longest_step(model, grid, scenario.scheme.name), scenario.time.end)
-        _check_length(scenario, model, grid, free_step)
+        # No step is longer than this, which is known before anything is built for the run.
+        fastest = max(abs(vehicle.vx) for vehicle in model.classes)
+        _check_length(scenario, model, grid, grid.dx / fastest if fastest else scenario.time.end)
         layout = Layout(scenario, model, grid)
         controls = build_controls(layout, warnings)
         check_lanes(layout, controls)
         step = min(longest_step(model, grid, scenario.scheme.name, controls), scenario.time.end)
         _check_length(scenario, model, grid, step)
+        sub_steps = scenario.time.end / step * lane_change_steps(model, grid, step)[0]
+        limits.STEPS.check(sub_steps, "model.lane_changing", "Lower it or make grid.dy larger")
         density = initial_density(layout)
         if scenario.model.kind == "vehicles":
             warnings += check_vehicles(scenario, Conditions(model, grid, controls), density)
@@ -117,8 +119,6 @@ def _check_length(scenario: Scenario, model: Model, grid: Grid, step: float) -> 
     end = scenario.time.end
     steps = end / step if step > 0 else float("inf")
     limits.STEPS.check(steps, "time.end", "Shorten the run or make the cells larger")
-    sub_steps = steps * lane_change_steps(model, grid, step)[0]
-    limits.STEPS.check(sub_steps, "model.lane_changing", "Lower it or make grid.dy larger")
     values = len(model.classes) * grid.nx * grid.ny
     frames = end / scenario.save_every + 1
     limits.FRAMES.check(frames, "time.save_every", "Make it longer")
