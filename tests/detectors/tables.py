@@ -1,16 +1,40 @@
 """Detector tables made for the tests."""
 
-import numpy as np
+from collections import Counter
 
+import numpy as np
+import pytest
+
+from traffic2d import Scenario
 from traffic2d.detectors.data import DetectorData, Station
 from traffic2d.detectors.options import DetectorOptions
 from traffic2d.detectors.read import read_detectors
+from traffic2d.scenario.problem import prepare
 from traffic2d.tables.report import Report
 
 
 def read_text(folder, text, name="data.csv", **options):
     (folder / name).write_text(text, encoding="utf-8")
     return read_detectors(folder / name, DetectorOptions.parse(options, "options"))
+
+
+def demand_of(folder, content, start="00:00", end="2 h", **keys):
+    """Of a file or its text: the vehicles by (hour of the run, class), and the warnings."""
+    file = content
+    if isinstance(content, str):
+        file = folder / "counts.csv"
+        file.write_text(content, encoding="utf-8")
+    table = {
+        "road": {"length": 1000, "lanes": 3},
+        "time": {"end": end} | ({"start": start} if start else {}),
+        "model": {"preset": "motorway"},
+        "inflow": [{"counts": file, **keys}],
+    }
+    problem = prepare(Scenario.parse(table, "scenario"))[0]
+    vehicles = Counter()
+    for d in (d for source in problem.controls.sources for d in source.demands if d.flow):
+        vehicles[d.start // 3600, problem.model.names[d.vehicle]] += d.flow * (d.end - d.start)
+    return pytest.approx(dict(vehicles)), " ".join(problem.warnings)
 
 
 def data_of(count, speed, spacing=1000.0, interval=60.0):

@@ -69,7 +69,7 @@ def table_of(rng, cars, trucks, step):
     car, truck, starts = pick(*CARS), pick(*TRUCKS), [step * n for n in range(len(cars))]
     unit, factor = pick(("", 1), (" [veh]", 1), (" [veh/h]", 3600 // step), (" vph", 3600 // step))
     total = pick("count", "Volume", "Total", "Total volume", "Vehicles") + unit
-    layout = rng.integers(5)
+    layout = rng.integers(8)
     if layout == 0:
         starts, names = starts * 2, [car] * len(cars) + [truck] * len(cars)
         values = {"class": names, total: factor * np.r_[cars, trucks]}
@@ -79,6 +79,19 @@ def table_of(rng, cars, trucks, step):
         values = {total: factor * (cars + trucks), truck: trucks}
     elif layout == 3:
         values = {total: factor * (cars + trucks), f"{truck} [%]": 100 * trucks / (cars + trucks)}
+    elif layout == 4:
+        values = {f"Class {n}": 0 * cars for n in range(1, 14)}
+        values |= {"Class 2": cars, "Class 5": trucks // 3, "Class 9": trucks - trucks // 3}
+    elif layout == 5:
+        values = {"cars_and_taxis": cars - cars // 9, "lgvs": cars // 9, "all_hgvs": trucks}
+        values |= {"hgvs_2_rigid_axle": trucks // 2, "all_motor_vehicles": cars + trucks}
+    elif layout == 6:
+        values = {
+            f"NB {car}": cars,
+            f"NB {truck}": trucks,
+            f"SB {car}": trucks,
+            f"SB {truck}": cars,
+        }
     else:
         values = {car: cars, f"{truck} count": trucks, total: factor * (cars + trucks)}
     return time_columns(rng, starts, step) | values
@@ -111,16 +124,19 @@ def test_every_layout_gives_the_same_demand_with_or_without_a_station(tmp_path, 
         rows = len(next(iter(columns.values())))
         station = {["station", "Site", "detector"][rng.integers(3)]: ["A7"] * rows}
         measured = {"x [km]": ["12"] * rows, "speed [km/h]": ["98"] * rows}
+        way = "north" if any(name.startswith("NB") for name in columns) else None
         for more in ({}, station, station | measured):
             write(rng, path, columns | more)
-            request = Request(0, 14400, 14400, Clock.parse("22:00"), ("car", "truck"), 3)
+            request = Request(
+                0, 14400, 14400, Clock.parse("22:00"), ("car", "truck"), 3, direction=way
+            )
             vehicles = Counter()
             for s in read_counts(path, request):
                 vehicles[s.start, s.name or "car"] += s.value * (s.end - s.start)
             expected = {(step * n, "car"): count for n, count in enumerate(cars)}
             expected |= {(step * n, "truck"): count for n, count in enumerate(trucks)}
             assert (dict(vehicles), request.warnings) == (pytest.approx(expected), []), columns
-        data = read_detectors(path)
+        data = read_detectors(path, DetectorOptions(site=way))
         assert data.classes == ("car", "truck")
         assert pytest.approx(np.array([cars, trucks])) == data.count[0, :, 0].T
 

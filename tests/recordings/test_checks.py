@@ -141,6 +141,27 @@ def test_vissim(tmp_path, on_map):
     )
 
 
+def test_vissims_lane_may_stand_beside_its_link(tmp_path):
+    kind = pl.col("class").replace({"car": "100", "truck": "200"})
+    table = TRUTH.select(
+        SIMSEC=T, NO=ID, VEHTYPE=kind, LENGTH=LENGTH, LINK=7, LANE=LANE, POS=X + LENGTH / 2
+    )
+    assert_is_truth(read(saved(tmp_path, "$VEHICLE:" + table.write_csv(separator=";"))), 1e-3)
+
+
+def test_roads_side_by_side_are_not_one_wide_road(tmp_path):
+    roads = [
+        traffic(vehicles=2, lanes=2).with_columns(ID + 10 * n, Y + 28 * n + 500) for n in range(3)
+    ]
+    point = pl.format("{} {} 0.000", X, Y)
+    table = pl.concat(roads).select(SIMSEC=T, NO=ID, VEHTYPE=100, COORDFRONT=point)
+    path = saved(tmp_path, "$VEHICLE:" + table.write_csv(separator=";"))
+    with pytest.raises(InputError, match=r"network of roads.*over 18 lanes.*--y-range"):
+        read(path)
+    assert read(path, y_range="500,507").road.lanes == 2
+    assert read(path, skip_checks="network").road.lanes == 18
+
+
 def test_a_row_a_vehicle(tmp_path):
     rows = TRUTH.group_by("id", "class", maintain_order=True).agg(
         pl.format("{}; {}; {}", X, Y, T).str.join("; ")

@@ -1,11 +1,11 @@
 """Counts as people keep them give the demand that they mean, or say what is amiss."""
 
 import datetime as dt
-from collections import Counter
 
 import pytest
 import xlsxwriter
 
+from tests.detectors.tables import demand_of
 from traffic2d import InputError, Scenario
 from traffic2d.scenario.problem import prepare
 
@@ -17,22 +17,7 @@ HOURLY = "start,count\n" + "".join(f"{hour}:00,{100 + hour}\n" for hour in range
 @pytest.fixture
 def read(tmp_path):
     def read(content, start="23:00", end="3 h", **keys):
-        """The vehicles by (hour of the run, class), and the warnings."""
-        file = content
-        if isinstance(content, str):
-            file = tmp_path / "counts.csv"
-            file.write_text(content, encoding="utf-8")
-        table = {
-            "road": {"length": 1000, "lanes": 3},
-            "time": {"end": end} | ({"start": start} if start else {}),
-            "model": {"preset": "motorway"},
-            "inflow": [{"counts": file, **keys}],
-        }
-        problem = prepare(Scenario.parse(table, "scenario"))[0]
-        vehicles = Counter()
-        for d in (d for source in problem.controls.sources for d in source.demands if d.flow):
-            vehicles[d.start // 3600, problem.model.names[d.vehicle]] += d.flow * (d.end - d.start)
-        return pytest.approx(dict(vehicles)), " ".join(problem.warnings)
+        return demand_of(tmp_path, content, start, end, **keys)
 
     return read
 

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -34,6 +36,20 @@ def test_the_field_of_steady_traffic_is_that_traffic(table, tmp_path):
         assert_allclose(result.array(f"lane_{name}", "field.npz")[:, 7, 2], lanes, rtol=1e-6)
     assert "2024-03-05: 3,600 veh·km in 33 veh·h" in list(describe(result.summary))[-1]
     assert {"measured.png", "lanes.png", "days.png"} <= set(plot(result.path).summary["files"])
+
+
+def test_a_days_total_says_how_many_hours_it_lacks(table, tmp_path):
+    rows = table.read_text().splitlines()
+    table.write_text("\n".join(row for row in rows if not re.search("03-05 07:[123]", row)))
+    result = kde(DetectorKdeSettings(dataset=table), tmp_path / "out", plots=False)
+    assert [day["missing_seconds"] for day in result.summary["days"]] == [0, 1800]
+    whole, short = list(describe(result.summary))[-2:]
+    assert "lacks" not in whole and "1,800 veh·km" in short and "it lacks 0.5 h" in short
+
+
+def test_far_too_long_an_interval_is_refused(table, tmp_path):
+    with pytest.raises(InputError, match=r"every: .*TRAFFIC2D_MAX_READINGS"):
+        kde(DetectorKdeSettings(dataset=table, every=1e12), tmp_path / "out", plots=False)
 
 
 def test_the_settings_for_a_recording_serve_detector_data_too(table, tmp_path):

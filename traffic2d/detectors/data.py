@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
+from traffic2d import limits
 from traffic2d.arrays import Floats
 from traffic2d.clock import DAY, Scale, show_day, show_moment
 from traffic2d.tables.report import Report
@@ -121,6 +122,8 @@ class DetectorData:
         parts = max(1, round(seconds / self.interval))
         if parts == 1:
             return self
+        padded = self.count[:, 0].size * float(parts) * len(self.days())
+        limits.READINGS.check(padded, "every", "Make it shorter")
         starts, counts, speeds, observed = [], [], [], []
         for day in self.days():
             count, speed = _in_groups(day.count, parts), _in_groups(day.speed, parts)

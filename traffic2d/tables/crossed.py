@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import polars as pl
@@ -73,6 +73,7 @@ class CrossedTable(Table):
             block = block.rename(lambda role: role.removeprefix(SPARE))
             if before:  # a row of sums may have no label at all
                 block = block.filter(pl.any_horizontal(map(_is_filled, before)))
+            block = block.filter(pl.any_horizontal(map(_is_filled, across)))
             self._check_total(block, sorted(across))
             rows = pl.concat(
                 [self._rows_of(group, block, columns) for group in self.groups],
@@ -86,14 +87,13 @@ class CrossedTable(Table):
         block: pl.DataFrame,
         columns: Mapping[str, int],
     ) -> pl.DataFrame:
-        """A row for each in which the group has a value."""
         label, own = group
         cells = [pl.col(str(at)) for at in range(len(self.inner.names))] + [pl.lit(label)]
-        cells += [pl.lit(None, pl.String) if at is None else pl.col(str(at)) for at in own]
-        filled = pl.any_horizontal(_is_filled(at) for at in own if at is not None)
-        return block.select(LINE, **{role: cells[at] for role, at in columns.items()}).filter(
-            block.select(filled).to_series()
-        )
+        cells += [
+            pl.lit(None, pl.String) if at is None else pl.when(_is_filled(at)).then(str(at))
+            for at in own
+        ]
+        return block.select(LINE, **{role: cells[at] for role, at in columns.items()})
 
     def _check_total(self, block: pl.DataFrame, across: list[int]) -> None:
         if self.total is None:
@@ -153,6 +153,15 @@ def by_direction(table: Table) -> CrossedTable | None:
     )
     names = _beside(table, split, ["direction", *own.values()])
     return CrossedTable(table.source, tuple(names), table, groups, is_by_row=False)
+
+
+def with_directions_first(table: Table) -> Table:
+    """With a heading such as "Volume (EB)" as "EB Volume", lest the direction pass for a unit."""
+    names = list(table.names)
+    for at, (way, rest) in split_directions(names).items():
+        if split_directions([table.unit(at) or ""], any_word=True):
+            names[at] = f"{way} {rest}"
+    return replace(table, names=tuple(names))
 
 
 def _beside(table: Table, across: Mapping[int, object], added: list[str]) -> list[str]:

@@ -21,7 +21,7 @@ _NUMBER = re.compile(r"\s*[-+−]?[.,]?[0-9][-+0-9.,:eE]*\s*")
 
 _AS_CSV = "save its table as CSV or Parquet"
 _FOREIGN = {
-    b"PK": f"is a spreadsheet or another office document; {_AS_CSV}",
+    b"PK\x03\x04": f"is a spreadsheet or another office document; {_AS_CSV}",
     b"\xd0\xcf\x11\xe0": f"is an Excel workbook; {_AS_CSV}",
     b"7z\xbc\xaf": "is a 7-Zip archive; unpack it first",
     b"Rar!": "is a RAR archive; unpack it first",

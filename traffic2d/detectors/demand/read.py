@@ -129,6 +129,9 @@ def _as_written(raw: RawDetectors, request: Request, report: Report) -> list[Ste
     if "lane" in rows.columns and rows["lane"].min() == 0:
         report.warn("its lanes count from 0, so lane 0 was taken as the slow lane.")
         rows = rows.with_columns(pl.col("lane") + 1)
+    rows = rows.filter(pl.any_horizontal(pl.col("^(count|flow|value)$").is_not_null()))
+    if rows.is_empty():
+        raise InputError(f"{report.name}: has only empty cells for what is asked; check the export")
     steps = []
     for row in rows.iter_rows(named=True):
         start, length, line = row["time"], row["duration"], row[LINE]

@@ -19,7 +19,7 @@ from traffic2d.detectors.ramps import ramp_kinds
 from traffic2d.errors import InputError
 from traffic2d.tables.cells import Cells, labels, translated
 from traffic2d.tables.classes import class_named, fhwa_labels, fits_fhwa
-from traffic2d.tables.crossed import CrossedTable, by_direction
+from traffic2d.tables.crossed import CrossedTable, by_direction, with_directions_first
 from traffic2d.tables.headings import Heading, find_heading
 from traffic2d.tables.report import Report, listing, quoted
 from traffic2d.tables.table import LINE, Table
@@ -144,6 +144,7 @@ class PlainTables:
             return table
         if request is None and (options.columns or not column_for(table, "station", options)):
             return table
+        table = with_directions_first(table)
         roles = roles_of(table, options, request.classes if request else ())
         will_do = (roles.total or roles.parts) and not options.site
         return table if will_do or (request and request.series) else sides
@@ -183,8 +184,11 @@ def _complete_rows(
     rows = rows.with_columns(pl.col("^id_(date|station|site)$").forward_fill())  # merged cells
     if "id_station" in wanted and station in labels(rows["id_station"]):
         rows = rows.filter(pl.col("id_station") == station)
+    optional = ["id_site", "id_kind", "width"]
+    if isinstance(table, CrossedTable):  # a count seldom starts and stops at midnight
+        optional += ["count", "flow"]
     for name, at in wanted.items():
-        if rows[name].null_count() and name not in ("id_site", "id_kind", "width"):
+        if rows[name].null_count() and name not in optional:
             raise InputError(
                 f"{table.where(rows.filter(pl.col(name).is_null())[LINE][0])}: has an empty cell "
                 f"under {quoted(table.names[at])}; fill it in, or remove the row"
