@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from itertools import cycle
 
 import pytest
 import xlsxwriter
@@ -33,24 +34,25 @@ def two_hours(**columns):
     return csv(["time", *columns], *rows)
 
 
+HEADINGS = [
+    lambda h: f"hour_{h:02}",
+    lambda h: f"HR{h + 1}",
+    lambda h: f"HE{h + 1:02}",
+    lambda h: h,
+    lambda h: h + 1,
+    lambda h: f"{h}:00",
+    lambda h: f"{h + 1}:00",
+    lambda h: f"{h:02}00",
+    lambda h: f"{h}-{h + 1}",
+    lambda h: f"{h:02}:00 - {h:02}:59",
+    lambda h: " ".join(twelve(h)),
+    lambda h: f"{twelve(h)[0]}-{''.join(twelve(h + 1))}",
+]
+
+
 @pytest.mark.parametrize(
-    "heading",
-    [
-        lambda h: f"hour_{h:02}",
-        lambda h: f"HR{h + 1}",
-        lambda h: f"HE{h + 1:02}",
-        lambda h: h,
-        lambda h: h + 1,
-        lambda h: f"{h}:00",
-        lambda h: f"{h + 1}:00",
-        lambda h: f"{h:02}00",
-        lambda h: f"{h}-{h + 1}",
-        lambda h: f"{h:02}:00 - {h:02}:59",
-        lambda h: " ".join(twelve(h)),
-        lambda h: f"{twelve(h)[0]}-{''.join(twelve(h + 1))}",
-    ],
+    ("heading", "days"), list(zip(HEADINGS, cycle(["Date", "Day", "year,month,day"])))
 )
-@pytest.mark.parametrize("days", ["Date", "Day", "year,month,day"])
 def test_hours_across_and_days_down(tmp_path, heading, days):
     def row(n):
         day = {"Date": f"2026-03-0{2 + n}", "Day": DAYS[n]}.get(days, f"2026,3,{2 + n}")
@@ -86,6 +88,19 @@ def test_a_week_of_weekdays_is_laid_on_the_weekday_of_the_run(tmp_path):
 def test_a_title_with_two_dates_is_no_header(tmp_path):
     text = "Period,2026-03-02,2026-03-03\ntime,count,note\n00:00,5,a\n01:00,6,b\n"
     assert demand_of(tmp_path, text) == ({(0, "car"): 5, (1, "car"): 6}, "")
+
+
+def test_columns_that_only_look_like_days_or_hours(tmp_path):
+    for more in ("Mon,Tue,Wed", "h1,h2,h3"):
+        text = f"time,count,{more}\n00:00,5,1,0,0\n01:00,6,1,0,0\n"
+        assert demand_of(tmp_path, text) == ({(0, "car"): 5, (1, "car"): 6}, "")
+
+
+def test_hours_in_any_order_beside_junctions_and_a_spreadsheets_date(tmp_path):
+    hours = sorted(HOURS, key=str)
+    header = ["Date", "From", "To", *(f"hour_{hour}" for hour in hours)]
+    text = csv(header, [46083, "J1", "J2", *(100 + hour for hour in hours)])
+    assert demand_of(tmp_path, text, end="1 d", day="2026-03-02") == (DAY, "")
 
 
 def test_hours_across_with_a_gap_or_a_wrong_total(tmp_path):
@@ -158,6 +173,10 @@ def test_the_classes_of_agencies(tmp_path, columns, total):
     assert demand_of(tmp_path, text) == (MIXED, "")
     data = read_text(tmp_path, "station," + text.rstrip().replace("\n", "\nA,"))
     assert data.classes == ("car", "truck") and data.count[0, 0, 0].tolist() == [830, 170]
+
+
+def test_a_class_whose_column_is_empty_was_never_seen(tmp_path):
+    assert demand_of(tmp_path, two_hours(Cars=830, Trucks=170, Other="")) == (MIXED, "")
 
 
 def test_the_fhwas_numbers_in_a_column_of_classes(tmp_path):

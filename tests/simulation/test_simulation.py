@@ -165,6 +165,18 @@ def test_a_controller_is_part_of_a_checkpoint(kind, share, tmp_path, monkeypatch
     assert resumed.summary["diverted"]["car"] > 0
 
 
+def test_a_run_is_not_resumed_by_other_source_code(tmp_path, monkeypatch):
+    simulate(road(), tmp_path, plots=False)
+    monkeypatch.setattr(checkpoint, "program_digest", lambda: "edited")
+    with pytest.raises(InputError, match=r"cannot resume.*the version of traffic2d"):
+        simulate(road(), tmp_path, plots=False, resume=True)
+
+
+def test_an_unknown_array_is_named_and_its_file_not_called_damaged(tmp_path):
+    with pytest.raises(InputError, match=r"result\.npz: has no 'speed'; "):
+        simulate(road(), tmp_path, plots=False).array("speed")
+
+
 def test_steering_builds_no_field_twice(monkeypatch):
     run, built, build = Simulation(road()), [], system.Builder.system
     monkeypatch.setattr(system.Builder, "system", lambda *args: built.append(1) or build(*args))

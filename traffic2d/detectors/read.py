@@ -134,7 +134,7 @@ def _tables(
     for source in sources:
         matches = (
             (format, table)
-            for table in chain(sumo.xml_tables(source), layouts(source))
+            for table in chain(sumo.xml_tables(source), layouts(source, of_counts=True))
             for format, reader in readers(request).items()
             if reader.recognises(table, options)
         )

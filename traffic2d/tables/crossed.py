@@ -30,8 +30,10 @@ _TOTAL = re.compile(
     r"|summe|gesamt|vol|volume|count|flow|vehicles|directions)+"
 )
 _NO_VALUE = ["", "*", "-", "–", "na", "n/a", "#n/a", "nan", "null"]
-_NUMBER = re.compile(r"\d[\d.,'’\s]*")
+_NUMBER = re.compile(r"-?\d[\d.,'’\s]*([eE][-+]?\d+)?")
 _CORNERS = ("", "rowlabels", "dayhour", "hourday", "datehour", "hourdate", "daytime", "timeday")
+_OF_A_ROW = {"time", "hour", "start", "end", "from", "to", "timestamp", "datetime", "period"}
+"""Headings of a row's own times. Where the times are across, such columns hold something else."""
 _ROUNDING = 0.01
 
 
@@ -131,12 +133,20 @@ def by_time(table: Table, below: Sequence[Sequence[str]] = ()) -> CrossedTable |
     numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
     if not labels or (below and numbers <= 0.75 * len(cells)):
         return None
+    others = [key for at, key in enumerate(table.keys) if at not in labels]
+    has_counts = any(counted_class(key) or (_is_count(key) and not _is_sum(key)) for key in others)
+    if has_counts and _OF_A_ROW.intersection(others):
+        return None
+    is_by_row = name not in ("day", "date")
     names = _beside(table, labels, [name, "count"])
-    if 0 not in labels and table.keys[0] in _CORNERS:
-        names[0] = "hour" if name in ("day", "date") else "day"
+    for at, key in enumerate(table.keys):
+        is_replaced = key in _OF_A_ROW if is_by_row else key == name
+        if at == 0 and at not in labels and (key in _CORNERS or is_replaced):
+            names[at] = "day" if is_by_row else "hour"
+        elif is_replaced:
+            names[at] = ""
     groups = tuple((label, (at,)) for at, label in labels.items())
     totals = (at for at, key in enumerate(table.keys) if at not in labels and _is_sum(key))
-    is_by_row = name not in ("day", "date")
     return CrossedTable(table.source, tuple(names), table, groups, is_by_row, next(totals, None))
 
 
@@ -170,15 +180,18 @@ def _beside(table: Table, across: Mapping[int, object], added: list[str]) -> lis
 
     def holds(at: int) -> bool:
         name, key = table.names[at], table.keys[at]
-        is_total = _TOTAL.fullmatch(key) and key != "day"
         is_class = counted_class(name) and "%" not in name
-        return not (at in across or key in taken or is_total or is_class)
+        return not (at in across or key in taken or _is_count(key) or is_class)
 
     return [name if holds(at) else "" for at, name in enumerate(table.names)] + added
 
 
+def _is_count(key: str) -> bool:
+    return key not in ("day", "week") and bool(_TOTAL.fullmatch(key))
+
+
 def _is_sum(key: str) -> bool:
-    return bool(_TOTAL.fullmatch(key) and re.search("tot|sum|gesamt", key))
+    return _is_count(key) and bool(re.search("tot|sum|gesamt", key))
 
 
 def _times(names: Sequence[str]) -> tuple[str, dict[int, str]]:
@@ -186,10 +199,13 @@ def _times(names: Sequence[str]) -> tuple[str, dict[int, str]]:
     texts = {at: name.strip() for at, name in enumerate(names)}
     hours = {at: found for at, text in texts.items() if (found := _HOUR.fullmatch(text))}
     numbers = [int(found["number"]) for found in hours.values()]
+    if not _go_round(numbers):  # a program may have put hour_10 before hour_2
+        hours = dict(sorted(hours.items(), key=lambda item: int(item[1]["number"])))
+        numbers.sort()
     if len(numbers) >= _FEWEST_TIMES and max(numbers) <= 24:
         are_named = all(found["ending"] or found["hour"] or found["h"] for found in hours.values())
         are_many = len(numbers) >= _FEWEST_BARE_HOURS and max(numbers) > _MOST_CLASSES
-        if (are_named or are_many) and all((b - a) % 24 == 1 for a, b in pairwise(numbers)):
+        if (are_named or are_many) and _go_round(numbers):
             name = "hour ending" if all(found["ending"] for found in hours.values()) else "hour"
             return name, dict(zip(hours, map(str, numbers), strict=True))
     packed = {at: found[1] for at, text in texts.items() if (found := _PACKED.fullmatch(text))}
@@ -206,6 +222,10 @@ def _times(names: Sequence[str]) -> tuple[str, dict[int, str]]:
     return "time", times if len(set(times.values())) >= _FEWEST_TIMES else {}
 
 
+def _go_round(hours: list[int]) -> bool:
+    return all((b - a) % 24 == 1 for a, b in pairwise(hours))
+
+
 def _is_period(text: str) -> bool:
     """Such as 7-8, 7-8 pm or 0700-0715. Classes of speed or length, such as 10-15, are not."""
     ends = split_range(text)
@@ -218,4 +238,4 @@ def _days(names: Sequence[str]) -> tuple[str, dict[int, str]]:
     days = {at: name.strip() for at, name in enumerate(names) if is_day(name)}
     are_dates = all(map(parse_moment, days.values()))
     follow = any(b == a + 1 for a, b in pairwise(days))
-    return "date" if are_dates else "day", days if follow and 0 not in days else {}
+    return "date" if are_dates else "day", days if follow else {}

@@ -61,11 +61,14 @@ def why_no_table(source: Source) -> str | None:
     return None
 
 
-def layouts(source: Source) -> Iterator[Table]:
-    """Each line near the top as a header, under each delimiter; then the table with no header."""
+def layouts(source: Source, of_counts: bool = False) -> Iterator[Table]:
+    """Each line near the top as a header, under each delimiter; then the table with no header.
+
+    A table `of_counts` may have hours or days for headings.
+    """
     if source.head.startswith(b"PAR1"):
         parquet = ParquetTable.of(source)
-        yield from filter(None, [by_time(parquet), parquet])
+        yield (of_counts and by_time(parquet)) or parquet
     elif why_no_table(source) is None:
         text = head_text(source)
         if text.lstrip().startswith("<") and "<fcd-export" in text:
@@ -76,7 +79,7 @@ def layouts(source: Source) -> Iterator[Table]:
                 yield table
             else:
                 whole_lines = lines if source.is_all_head else lines[:-1]
-                yield from _delimited(source, whole_lines[:_LINES_SEARCHED])
+                yield from _delimited(source, whole_lines[:_LINES_SEARCHED], of_counts)
 
 
 def _vissim(source: Source, lines: list[str]) -> Table | None:
@@ -89,7 +92,7 @@ def _vissim(source: Source, lines: list[str]) -> Table | None:
     return None
 
 
-def _delimited(source: Source, lines: list[str]) -> Iterator[Table]:
+def _delimited(source: Source, lines: list[str], of_counts: bool) -> Iterator[Table]:
     headless = []
     for delimiter in _DELIMITERS:
         split = [(n, _split(line, delimiter)) for n, line in enumerate(lines, 1)]
@@ -100,9 +103,11 @@ def _delimited(source: Source, lines: list[str]) -> Iterator[Table]:
             below = [len(row) > 1 or delimiter in row[0] for _, row in rows[index + 1 : index + 21]]
             if len(cells) < 2 or (below and not any(below)):
                 continue
-            header = DelimitedTable(source, _with_classes(cells), delimiter, n + 1)
+            header = DelimitedTable(
+                source, _with_classes(cells) if of_counts else cells, delimiter, n + 1
+            )
             first_rows = [row for _, row in rows[index + 1 : index + 6]]
-            if first_rows and not seen_numbers and (crossed := by_time(header, first_rows)):
+            if of_counts and not seen_numbers and (crossed := by_time(header, first_rows)):
                 yield crossed
             elif sum(bool(_NUMBER.fullmatch(cell)) for cell in header.names) < _FEWEST_NUMBERS:
                 yield header

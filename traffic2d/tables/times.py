@@ -282,7 +282,9 @@ class TimeColumns:
     def _midnights(self) -> pl.Series:
         """An empty date is the one above it, as where cells were merged."""
         dates, scale = self.read("id_date")
-        if scale != "date":
+        if scale == "seconds" and dates.is_between(_SERIAL_OF_1970, 1e5).all():
+            dates = (dates - _SERIAL_OF_1970) * DAY  # a spreadsheet's count of days
+        elif scale != "date":
             text = labels(self.rows["id_date"])[0]
             self.refuse("id_date", text, "is not a date; write it like 2024-10-07")
         return dates.forward_fill() // DAY * DAY

@@ -187,6 +187,9 @@ def _complete_rows(
     optional = ["id_site", "id_kind", "width"]
     if isinstance(table, CrossedTable):  # a count seldom starts and stops at midnight
         optional += ["count", "flow"]
+    parts = [name for name in wanted if name.startswith(("count ", "flow "))]
+    if len(unused := [name for name in parts if not rows[name].count()]) < len(parts):
+        rows = rows.with_columns(pl.col(unused).fill_null(0))  # a class that was never seen
     for name, at in wanted.items():
         if rows[name].null_count() and name not in optional:
             raise InputError(
