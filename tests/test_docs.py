@@ -53,7 +53,18 @@ def test_python_examples_run(page, cli, tmp_path, program):
 
 
 WINDOW, RECORDED = {"start", "end"}, set(RecordingOptions.model_fields)
-DEMAND = {"class", "flow", "mix", "counts", "recording", "day", "station", "date_order", "encoding"}
+DEMAND = {
+    "class",
+    "flow",
+    "mix",
+    "counts",
+    "recording",
+    "day",
+    "station",
+    "direction",
+    "date_order",
+    "encoding",
+}
 SECTIONS = {
     "[road]": (tables.RoadTable, set()),
     "[grid]": (tables.GridTable, set()),

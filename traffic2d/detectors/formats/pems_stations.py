@@ -27,7 +27,7 @@ TITLE = "PeMS station data"
 
 _TIME_AND_ID = r"\d+[-/]\d+[-/]\d+[ T][\d:]+,\d+"
 _START = re.compile(rf"{_TIME_AND_ID},\d+,\d+,[NESW],[A-Z]{{2}}")
-_RAW_ROW = re.compile(rf"{_TIME_AND_ID}(,\d*,(0?\.\d+|[01](\.0*)?)?,[\d.]*)+")
+_RAW_ROW = re.compile(rf"{_TIME_AND_ID}(,\d*,(0?\.\d+|[01](\.0*)?)?,[\d.]*)+,?")
 _FIELDS = {"id_time": 0, "id": 1, "id_road": 3, "id_way": 4, "id_type": 5, "observed": 8}
 _STATION_FIELDS, _LANE_FIELDS, _LANES = 12, 5, 8
 _TOTAL_FLOW = 9
@@ -46,7 +46,7 @@ def recognises(table: Table, options: DetectorOptions) -> bool:
 
 
 def _is_raw(table: Table) -> bool:
-    is_whole = len(table.first_row) == 2 + 3 * _LANES or "station_raw" in table.source.name
+    is_whole = (len(table.first_row) - 2) // 3 == _LANES or "station_raw" in table.source.name
     return is_whole and bool(_RAW_ROW.fullmatch(",".join(map(str.strip, table.first_row))))
 
 
@@ -83,7 +83,7 @@ def read(table: Table, options: DetectorOptions, report: Report) -> RawDetectors
 def _flow_fields(table: Table, is_raw: bool) -> dict[int, int]:
     """Where each lane's flow is. Lane 0 is all of them together."""
     if is_raw:
-        return {n + 1: at for n, at in enumerate(range(2, len(table.names), 3))}
+        return {n + 1: at for n, at in enumerate(range(2, len(table.names) - 2, 3))}
     # The hourly file starts alike, but its further fields are others.
     further = 0 if len(table.names) == _HOURLY_FIELDS else len(table.names) - _STATION_FIELDS
     width = min(further // _LANE_FIELDS, _LANES) if further % _LANE_FIELDS <= 1 else 0
