@@ -85,6 +85,21 @@ def test_a_week_of_weekdays_is_laid_on_the_weekday_of_the_run(tmp_path):
         demand_of(tmp_path, "Hour,Mon,Tue\n7,1,2\n8,1,2\n", "07:00", "2 h", day="fri")
 
 
+def test_days_under_two_rows_of_headings_or_beside_their_mean(tmp_path):
+    rows = [[f"{hour}:00", 100 + hour, 200 + hour] for hour in HOURS]
+    tuesday = {(0, "car"): 200, (1, "car"): 201}
+    for header in (",3/16/2026,3/17/2026\nTime,Mon,Tue\n", "Time,Mon 16 Mar,Tue 17 Mar\n"):
+        assert demand_of(tmp_path, header + csv(*rows), day="tue") == (tuesday, "")
+    with pytest.raises(InputError, match="line 4: 'Mon-Tue' is not a weekday"):
+        demand_of(tmp_path, "Day,0:00,1:00,2:00\nMon,1,1,1\nTue,3,3,3\nMon-Tue,2,2,2\n")
+
+
+def test_the_day_of_the_month_is_not_that_of_the_week(tmp_path):
+    header = ["year_record,month_record,day_record,day_of_week", *(f"hour_{h:02}" for h in HOURS)]
+    text = csv(header, ["26,3,5,5", *[1] * 24], ["26,3,9,2", *DAY.values()])
+    assert demand_of(tmp_path, text, end="1 d", day="2026-03-09") == (DAY, "")
+
+
 def test_a_title_with_two_dates_is_no_header(tmp_path):
     text = "Period,2026-03-02,2026-03-03\ntime,count,note\n00:00,5,a\n01:00,6,b\n"
     assert demand_of(tmp_path, text) == ({(0, "car"): 5, (1, "car"): 6}, "")
@@ -98,8 +113,8 @@ def test_columns_that_only_look_like_days_or_hours(tmp_path):
 
 def test_hours_in_any_order_beside_junctions_and_a_spreadsheets_date(tmp_path):
     hours = sorted(HOURS, key=str)
-    header = ["Date", "From", "To", *(f"hour_{hour}" for hour in hours)]
-    text = csv(header, [46083, "J1", "J2", *(100 + hour for hour in hours)])
+    header = ["Day", "Date", "From", "To", *(f"hour_{hour}" for hour in hours)]
+    text = csv(header, ["Mon", 46083, "J1", "J2", *(100 + hour for hour in hours)])
     assert demand_of(tmp_path, text, end="1 d", day="2026-03-02") == (DAY, "")
 
 
@@ -116,6 +131,7 @@ def test_hours_across_with_a_gap_or_a_wrong_total(tmp_path):
     [
         ("Hour", lambda h: h + 1),
         ("Hour", lambda h: h),
+        ("HE", lambda h: h + 1),
         ("Time", lambda h: f"{h + 1}:00"),
         ("Hour ending", lambda h: f"{(h + 1) % 24}:00"),
     ],
@@ -161,6 +177,7 @@ OFFICIAL = (
             for form in ("Class {}", "C{:02}", "{}")
         ),
         {"Class 2": 800, "Class 3": 20, "Class 5": 70, "Class 9": 100, "Class 15": 10},
+        {"Class 1-3": 830, "Class 4-13": 170},
         {"Cars": 800, "Trucks": 170, "Not Classed": 30},
         {"Cars": 830, "Buses": 20, "3 Axle Single": 50, "5 Axle Double": 100, "Heavy": 170},
         {"Cars": 830, "Single unit trucks": 70, "Combination trucks": 100, "Total trucks": 170},
@@ -376,7 +393,7 @@ def measured(*rows, header="x,time,count"):
             {"station": "A"},
         ),
         ("time,flow\n0:00,5\n0:30,5", r"\[veh/h\]", ("flow", "flow [veh/h]"), {}),
-        ("time,Voitures\n0:00,5\n1:00,7", "'Voitures' was not understood", ("Voitures", "car"), {}),
+        ("time,Voitures\n0:00,5\n1:00,7", "count vehicles: 'Voitures'", ("Voitures", "car"), {}),
     ],
 )
 def test_a_scenario_gets_advice_that_it_can_follow(tmp_path, text, advice, mended, keys):

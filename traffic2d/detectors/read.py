@@ -221,8 +221,8 @@ def _not_understood(source: Source, request: Request) -> str | None:
             spare = spare_columns(table, roles_of(table, options, request.classes), request.classes)
             if names := listing(quoted(table.names[at]) for at in spare.values()):
                 return (
-                    f"has no column count, nor one for each class, and {names} was not understood; "
-                    "rename those that count vehicles"
+                    "has no column count, nor one for each class; rename those of its other "
+                    f"columns that count vehicles: {names}"
                 )
     return None
 

@@ -42,7 +42,12 @@ _CYCLES = re.compile("(?:pedal)?(?:bi)?cycles?|pedestrians|cyclists")
 _UNCLASSIFIED = re.compile(
     r"(?:class\d\d?)?(?:not|un|non)(?:class(?:ed|ified)?|known|used)|others?(?:vehicles)?|fhwa1[45]"
 )
-_NUMBERED = re.compile(r"(fhwa)?(?:class|cls|cl|c|f)?(\d\d?)")
+_NUMBERED = re.compile(
+    r"(?P<fhwa>fhwa)?[ _]*(?:class(?:es)?|cls|cl|c|f)?[ _#.]*(?P<first>\d\d?)"
+    r"(?: ?(?:[-–_+&]|to|and) ?(?P<last>\d\d?))?"
+    r"(?:[ _]*(?:count|volume|flow|vehicles|vph|veh/h|%)s?)* ?(?:[(\[].*)?",
+    re.IGNORECASE,
+)
 _FIRST_FHWA_TRUCK, _FHWA_SEMI_TRAILER, _LAST_FHWA_CLASS = 4, 9, 13
 
 
@@ -60,8 +65,8 @@ def usual_class(label: str) -> str | None:
 def counted_class(label: str) -> str | None:
     """As `usual_class`, for a label or a heading of counts, which may be in the plural."""
     whole = column_key(label)
-    if (found := _NUMBERED.fullmatch(whole)) and found[1]:
-        number = int(found[2])
+    if found := re.fullmatch(r"fhwa(\d\d?)", label):
+        number = int(found[1])
         return (
             None if number > _LAST_FHWA_CLASS else "car" if number < _FIRST_FHWA_TRUCK else "truck"
         )
@@ -80,15 +85,24 @@ def is_unclassified(label: str) -> bool:
 def fhwa_labels(labels: Iterable[str]) -> dict[str, str]:
     """As "fhwa9", each of `labels` that only the others show to be a class of the FHWA.
 
-    Other schemes number their classes too, but have fewer, and leave no number out.
+    Other schemes number their classes too, but have fewer, and leave no number out. A range such
+    as 4-13 is named after one of its classes.
     """
     keys = {label: column_key(label) for label in labels}
-    numbered = {label: found for label, key in keys.items() if (found := _NUMBERED.fullmatch(key))}
-    numbers = {int(found[2]) for found in numbered.values()}
+    numbered = {label: found for label in keys if (found := _NUMBERED.fullmatch(label.strip()))}
+    spans = {
+        label: set(range(int(found["first"]), int(found["last"] or found["first"]) + 1))
+        for label, found in numbered.items()
+    }
+    numbers = set().union(*spans.values())
     are_some = {2, _FHWA_SEMI_TRAILER} <= numbers and len(numbers) < max(numbers)
-    if not (numbers <= set(range(1, 16)) and (_LAST_FHWA_CLASS in numbers or are_some)):
-        numbered = {label: found for label, found in numbered.items() if found[1]}
-    names = {label: f"fhwa{int(found[2])}" for label, found in numbered.items()}
+    are_fhwas = numbers <= set(range(1, 16)) and (_LAST_FHWA_CLASS in numbers or are_some)
+    names = {}
+    for label, span in spans.items():
+        is_mixed = {_FIRST_FHWA_TRUCK - 1, _FIRST_FHWA_TRUCK} <= span
+        is_sum = any(other < span for other in spans.values())
+        if span and (are_fhwas or numbered[label]["fhwa"]) and not (is_mixed or is_sum):
+            names[label] = f"fhwa{2 if 2 in span else min(span)}"
     if any("axl" in key for key in keys.values()):
         names |= {label: "fhwa1" for label, key in keys.items() if key in ("bike", "bikes")}
     return names

@@ -133,6 +133,8 @@ def by_time(table: Table, below: Sequence[Sequence[str]] = ()) -> CrossedTable |
     numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
     if not labels or (below and numbers <= 0.75 * len(cells)):
         return None
+    if any(map(is_day, cells[: len(labels)])):  # the weekdays under their dates are the header
+        return None
     others = [key for at, key in enumerate(table.keys) if at not in labels]
     has_counts = any(counted_class(key) or (_is_count(key) and not _is_sum(key)) for key in others)
     if has_counts and _OF_A_ROW.intersection(others):
@@ -236,6 +238,10 @@ def _is_period(text: str) -> bool:
 
 def _days(names: Sequence[str]) -> tuple[str, dict[int, str]]:
     days = {at: name.strip() for at, name in enumerate(names) if is_day(name)}
+    for at, name in enumerate(names):  # a date with no year, as in "Mon 2 Mar"
+        if (found := re.match(r"\s*([A-Za-z]+)\W+\d", name)) and is_day(found[1]):
+            days.setdefault(at, found[1])
+    days = dict(sorted(days.items()))
     are_dates = all(map(parse_moment, days.values()))
     follow = any(b == a + 1 for a, b in pairwise(days))
     return "date" if are_dates else "day", days if follow else {}

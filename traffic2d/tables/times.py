@@ -31,7 +31,7 @@ _HALF = re.compile(r"(\d+)(:\d\d)? ?([ap])\.?m\.?", re.IGNORECASE)
 
 
 _PACKED = re.compile(r"([01]\d|2[0-4])([0-5]\d)")
-_OF_HOURS = re.compile("hour.*|hr|stunde")
+_OF_HOURS = re.compile("hour.*|hr|he|stunde")
 _OF_STARTS = re.compile(".*(start|begin|from|von).*")
 _SECONDS_IN_2000 = 9.4e8
 _FORMS = "write them all in seconds, or like 05:30, or like 2024-10-07 05:30"

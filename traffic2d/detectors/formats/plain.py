@@ -7,6 +7,7 @@ from os.path import commonprefix
 
 import polars as pl
 
+from traffic2d.clock import weekday_named
 from traffic2d.detectors.demand.placing import Request
 from traffic2d.detectors.formats.amounts import Amounts
 from traffic2d.detectors.formats.raw import RawDetectors
@@ -99,6 +100,8 @@ class PlainTables:
         clocks = TimeColumns(
             rows, table, report, options.date_order, has_clock=has_clock, needs_date=needs_date
         )
+        if isinstance(table, CrossedTable) and "id_day" in days:
+            _check_weekdays(clocks)
         series = [
             name for name in ("id_station", "id_site", "id_class", "id_lane") if name in wanted
         ]
@@ -210,6 +213,14 @@ def _with_fhwa_labels(rows: pl.DataFrame, total: str, classes: Sequence[str]) ->
         return rows
     names = {label: names.get(label, label) for label in found}
     return rows.with_columns(id_class=translated(rows["id_class"], names, pl.Categorical))
+
+
+def _check_weekdays(columns: TimeColumns) -> None:
+    """Among the rows of weekdays, one such as Mon-Fri is not a further day."""
+    texts = labels(columns.rows["id_day"])
+    others = [text for text in texts if weekday_named(text) is None]
+    if 0 < len(others) < len(texts):
+        columns.refuse("id_day", others[0], "is not a weekday like the others; remove the row")
 
 
 def _lanes(columns: TimeColumns) -> pl.Series:

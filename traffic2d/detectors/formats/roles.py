@@ -24,8 +24,8 @@ _NAMES = {
     "hour_starting period time_period interval time_interval date_and_time von zeit uhrzeit "
     "hr stunde",
     "end": "end end_time time_end interval_end to until to_time time_to period_end hour_ending "
-    "time_ending bis hour_end period_ending interval_ending",
-    "lane": "lane lane_id lane_no lane_nr lane_number lane_index",
+    "time_ending bis he hour_end period_ending interval_ending",
+    "lane": "lane lane_id lane_no lane_nr lane_number lane_index travel_lane",
     "lanes": "lanes n_lanes num_lanes number_of_lanes lane_count",
     "class": "class vehicle_class vehicle_type veh_class veh_type",
     "kind": "kind station_type lane_type",
@@ -35,11 +35,12 @@ _NAMES = {
     "speed": "speed avg_speed average_speed mean_speed speed_avg speed_mean harmonic_mean_speed v",
 }
 _OF_A_DATE = {
-    "day": "day weekday day_of_week dow wochentag day_record",
+    "day": "day day_record day_of_month",
     "month": "month month_record",
     "year": "year yr year_record",
 }
 """Columns that may give a row's day, where there is no date. Their cells must show it."""
+_WEEKDAY = ("weekday", "dayofweek", "dow", "wochentag")
 _VAGUE = "rate veh traffic demand total all anzahl kfz"
 """Names of a count that a recording or another column may have too. They are tried last."""
 _COUNT_WORDS = "|".join([*_VAGUE.split(), "count|volume|flow|vehicle|hourly|numberof|motor"])
@@ -84,12 +85,16 @@ def column_for(table: Table, role: str, options: DetectorOptions) -> Heading | N
 
 def day_columns(table: Table) -> dict[str, int]:
     """Where the day, the month and the year are, as far as the table has them."""
-    return {
+    found = {
         part: table.keys.index(key)
         for part, names in _OF_A_DATE.items()
         for key in map(column_key, reversed(names.split()))
         if key in table.keys
     }
+    if "day" in found:
+        return found
+    weekdays = [table.keys.index(key) for key in _WEEKDAY if key in table.keys]
+    return {"day": weekdays[0]} if weekdays else {}
 
 
 def roles_of(table: Table, options: DetectorOptions, classes: Sequence[str] = ()) -> Roles:
@@ -155,8 +160,8 @@ def _parts(
 ) -> dict[Part, dict[str, Heading]]:
     """The columns such as "count_lane2", "Trucks" or "car speed", among those that are `free`."""
     parts: dict[Part, dict[str, Heading]] = {}
-    keys = [_FILLER.sub("", heading(table, at, "flow").key) for at in free]
-    fhwa = {key: name for key, name in fhwa_labels(keys).items() if not class_named(key, classes)}
+    fhwa = fhwa_labels(table.names[at] for at in free)
+    fhwa = {name: label for name, label in fhwa.items() if not class_named(name, classes)}
     for at in free:
         for role in ("speed", "flow", "count"):
             column = heading(table, at, MEASURES[role])
@@ -164,7 +169,9 @@ def _parts(
             forms = f"(?:{names})(.+)", f"(.+?)(?:{names})"
             rests = [found[1] for form in forms if (found := re.fullmatch(form, column.key))]
             rests = [column.key, _FILLER.sub("", column.key), *rests] if role == "count" else rests
-            named = (_part_named(fhwa.get(rest, rest), roles, classes) for rest in rests)
+            if rests and table.names[at] in fhwa:
+                rests = [fhwa[table.names[at]]]
+            named = (_part_named(rest, roles, classes) for rest in rests)
             if (part := next((part for part in named if part is not None), None)) is None:
                 continue
             if isinstance(part, str) and (sign := re.search("[<>]", table.names[at])):

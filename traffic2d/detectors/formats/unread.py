@@ -56,8 +56,8 @@ def account_for(
     if rest is not None:
         if agree(unread, rest):
             report.warn(
-                f"its total includes {names}, which is no class of the scenario and was taken as "
-                f"the default class; {remedy}."
+                f"its total includes {names}. What is no class of the scenario was taken as the "
+                f"default class; {remedy}."
             )
     elif unread.sum() > read.sum():
         raise InputError(
