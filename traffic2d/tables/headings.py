@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 from traffic2d.tables.table import Table, column_key
@@ -42,6 +43,7 @@ def unit_called(text: str, kind: str) -> str | None:
     return _ONLY_IN_HEADINGS.get(kind, {}).get(text.strip().lower()) or unit_name(text, kind)
 
 
+@lru_cache(maxsize=4096)
 def split_suffix(name: str, kind: str | None) -> tuple[str, str | None]:
     """The name and the unit in a heading such as x_ft, timestampMs, "Flow veh/h" or "% HGV"."""
     name = name.strip()

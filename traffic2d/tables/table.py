@@ -6,7 +6,7 @@ import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
 from traffic2d.errors import InputError, RunError
@@ -26,6 +26,7 @@ SPARE = "spare "
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 
 
+@lru_cache(maxsize=4096)
 def column_key(name: str) -> str:
     """A column's name without letter case, punctuation, or a unit in brackets."""
     return re.sub(r"[\W_]+", "", _UNIT.sub("", unicodedata.normalize("NFKC", name))).casefold()
