@@ -20,7 +20,7 @@ DateOrder = Literal["dmy", "mdy"]
 _EPOCH = dt.datetime(1970, 1, 1)
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?(Z|[-+]\d\d:\d\d)?", re.ASCII)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?(Z|[-+]\d\d:\d\d)?", re.ASCII)
 _DATE = re.compile(r"(\d{1,4})([-/. ])(\d\d?|[a-z]{3,9})\2(\d{4}|\d\d?)(?![\d:])[t ,]*", re.ASCII)
 _TIME = re.compile(
     r"(?:(?P<days>\d{1,5}):(?=\d+:\d\d:))?(?P<hour>\d{1,5})"
@@ -128,7 +128,8 @@ def date_order(texts: Iterable[str], usual: DateOrder | None = None) -> DateOrde
 
     Of two orders that both give dates, `usual` is right; else the one that keeps them together.
     """
-    dates = {found[0] for text in texts if (found := _DATE.match(_tidy(text)))}
+    tidy = (text if _ISO.fullmatch(text) else _tidy(text) for text in texts)
+    dates = {found[0] for text in tidy if (found := _DATE.match(text))}
     dmy, mdy = ([parse_moment(text, order) for text in dates] for order in ("dmy", "mdy"))
     if dmy == mdy or None in dmy or None in mdy:
         return "mdy" if mdy.count(None) < dmy.count(None) else "dmy"

@@ -25,5 +25,6 @@ def slowed(speed: Floats, lane_density: Floats | float = np.nan) -> Bools:
 def episodes(where: Bools, bridged: int = 0) -> list[slice]:
     """The runs of True, joined across breaks of up to `bridged` intervals."""
     true = np.flatnonzero(where)
-    runs = np.split(true, np.flatnonzero(np.diff(true) > bridged + 1) + 1)
-    return [slice(int(run[0]), int(run[-1]) + 1) for run in runs if len(run)]
+    firsts = true[np.diff(true, prepend=-np.inf) > bridged + 1]
+    lasts = true[np.diff(true, append=np.inf) > bridged + 1]
+    return list(map(slice, firsts.tolist(), (lasts + 1).tolist()))

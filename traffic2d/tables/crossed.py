@@ -26,7 +26,7 @@ _FEWEST_TIMES = 3
 _FEWEST_BARE_HOURS, _MOST_CLASSES = 12, 15
 """Columns that are only numbered are lanes or classes, unless they are many and go further."""
 _TOTAL = re.compile(
-    r"(?:grand|daily|day|week|weekly|24h(?:ou)?r?|two?way|both|combined|all|motor|tot|total|sum"
+    r"(?:grand|daily|day|week|weekly|24h(?:ou)?r?|2way|twoway|both|combined|all|motor|tot|total|sum"
     r"|summe|gesamt|vol|volume|count|flow|vehicles|directions)+"
 )
 _NO_VALUE = ["", "*", "-", "–", "na", "n/a", "#n/a", "nan", "null"]
@@ -193,7 +193,7 @@ def _is_count(key: str) -> bool:
 
 
 def _is_sum(key: str) -> bool:
-    return _is_count(key) and bool(re.search("tot|sum|gesamt", key))
+    return _is_count(key) and bool(re.search("tot|sum|gesamt", key)) and "weekday" not in key
 
 
 def _times(names: Sequence[str]) -> tuple[str, dict[int, str]]:
@@ -217,9 +217,8 @@ def _times(names: Sequence[str]) -> tuple[str, dict[int, str]]:
         return "time", {at: f"{text[:2]}:{text[2:]}" for at, text in packed.items()}
     ranges = {at: text for at, text in texts.items() if _is_period(text)}
     if len(ranges) >= _FEWEST_TIMES:
-        return "hour" if all(
-            re.fullmatch(r"[\d\W]{3,7}", t) for t in ranges.values()
-        ) else "time", ranges
+        are_bare = all(re.fullmatch(r"\d\d?\W+\d\d?", text) for text in ranges.values())
+        return "hour" if are_bare else "time", ranges
     times = {at: t for at, t in texts.items() if (m := parse_moment(t)) and m.midnight is None}
     return "time", times if len(set(times.values())) >= _FEWEST_TIMES else {}
 

@@ -136,8 +136,9 @@ class TimeColumns:
         plain = list(texts.values())
         numbers = numbers_in(plain, self.table)
         scale: Scale = "seconds"
-        packed_dates = unit == 1 and all(map(parse_moment, plain))  # such as 202403190600
-        if numbers.is_finite().sum() > len(plain) / 2 and not packed_dates:
+        are_numbers = numbers.is_finite().sum() > len(plain) / 2
+        # A date may look like a number, as 202403190600 does.
+        if are_numbers and not (unit == 1 and all(map(parse_moment, plain))):
             numbers = numbers.fill_nan(None) * unit
             if unit >= HOUR:  # decimal hours are rounded
                 numbers = numbers.round()
