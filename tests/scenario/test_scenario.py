@@ -103,7 +103,7 @@ def test_a_syntax_error_shows_its_line(file):
         ("format_version=2", "format_version: version 2 is from a newer traffic2d"),
         ("grid.dx=1e-9", r"grid.dx .* about 2e\+12 cells.*TRAFFIC2D_MAX_CELLS"),
         ("grid.dx=5e-324", "TRAFFIC2D_MAX_CELLS"),
-        ("time.end=1e12", r"time.end: .* 1.76e\+13 time steps.*TRAFFIC2D_MAX_STEPS"),
+        ("time.end=1e12", r"time.end: .* 1.5e\+13 time steps.*TRAFFIC2D_MAX_STEPS"),
         ("time.save_every=1e-7", r"time.save_every: .* 1e\+07 saved times.*TRAFFIC2D_MAX_FRAMES"),
     ],
 )

@@ -221,8 +221,8 @@ def _not_understood(source: Source, request: Request) -> str | None:
             spare = spare_columns(table, roles_of(table, options, request.classes), request.classes)
             if names := listing(quoted(table.names[at]) for at in spare.values()):
                 return (
-                    "has no column count, nor one for each class; rename those of its other "
-                    f"columns that count vehicles: {names}"
+                    "needs a header with the columns start, end and count, or one for each class; "
+                    f"rename those of these that count vehicles: {names}"
                 )
     return None
 
