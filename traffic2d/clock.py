@@ -20,7 +20,7 @@ DateOrder = Literal["dmy", "mdy"]
 _EPOCH = dt.datetime(1970, 1, 1)
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?(Z|[-+]\d\d:\d\d)?", re.ASCII)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?(Z|[-+]\d\d:\d\d)?", re.ASCII)
 _DATE = re.compile(r"(\d{1,4})([-/. ])(\d\d?|[a-z]{3,9})\2(\d{4}|\d\d?)(?![\d:])[t ,]*", re.ASCII)
 _TIME = re.compile(
     r"(?:(?P<days>\d{1,5}):(?=\d+:\d\d:))?(?P<hour>\d{1,5})"
@@ -128,7 +128,8 @@ def date_order(texts: Iterable[str], usual: DateOrder | None = None) -> DateOrde
 
     Of two orders that both give dates, `usual` is right; else the one that keeps them together.
     """
-    dates = {found[0] for text in texts if (found := _DATE.match(_tidy(text)))}
+    tidy = (text if _ISO.fullmatch(text) else _tidy(text) for text in texts)
+    dates = {found[0] for text in tidy if (found := _DATE.match(text))}
     dmy, mdy = ([parse_moment(text, order) for text in dates] for order in ("dmy", "mdy"))
     if dmy == mdy or None in dmy or None in mdy:
         return "mdy" if mdy.count(None) < dmy.count(None) else "dmy"
@@ -147,7 +148,15 @@ def as_date(seconds: float) -> dt.date:
 
 def weekday_named(text: str) -> int | None:
     """0 for "Monday" or "mon", and so on."""
-    return next((n for n, name in enumerate(_WEEKDAYS) if text.lower() in (name, name[:3])), None)
+    text = text.strip().lower().rstrip(".")
+    return next((n for n, name in enumerate(_WEEKDAYS) if name.startswith(text) and text[2:]), None)
+
+
+def is_day(text: str) -> bool:
+    """Whether `text` is a weekday, or a date at midnight."""
+    moment = parse_moment(text, "dmy") or parse_moment(text, "mdy")
+    is_date = moment is not None and moment.midnight is not None and not moment.time_of_day
+    return is_date or weekday_named(text) is not None
 
 
 def is_clock_time(value: object) -> bool:

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
+from traffic2d import limits
 from traffic2d.arrays import Floats
 from traffic2d.clock import DAY, Scale, show_day, show_moment
 from traffic2d.tables.report import Report
@@ -21,6 +22,19 @@ class Station:
     """The data's own kilometre or postmile, in metres. NaN if it gives none."""
     lanes: tuple[int, ...] = ()
     """The lanes that exist there, 1 being the slow lane. Empty if that is unknown."""
+
+
+@dataclass(frozen=True, eq=False)
+class RampStation:
+    """A detector on a ramp, with intervals of its own."""
+
+    name: str
+    position: float
+    """Where the ramp meets the road, on the scale of `Station.position`."""
+    kind: Literal["on", "off"]
+    start: Floats
+    flow: Floats
+    """In vehicles a second, of all lanes and classes. NaN is a missing value."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +68,8 @@ class DetectorData:
     """1 if the positions rise along the traffic, and -1 if they fall."""
     unit: str = "m"
     """The unit in which the data gave its positions."""
+    ramps: tuple[RampStation, ...] = ()
+    """They are not among the `stations`, and no method cuts or changes them."""
 
     @property
     def names(self) -> list[str]:
@@ -106,6 +122,8 @@ class DetectorData:
         parts = max(1, round(seconds / self.interval))
         if parts == 1:
             return self
+        padded = self.count[:, 0].size * float(parts) * len(self.days())
+        limits.READINGS.check(padded, "every", "Make it shorter")
         starts, counts, speeds, observed = [], [], [], []
         for day in self.days():
             count, speed = _in_groups(day.count, parts), _in_groups(day.speed, parts)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 from traffic2d.tables.table import Table, column_key
@@ -24,6 +25,10 @@ _HOURLY = re.compile(
     r"(?:veh[_/ ]?hr?|vph|(?:veh(?:icles)?[_ ])?per[_ ]h(?:ou)?r?|vehicles/h(?:ou)?r?)",
     re.IGNORECASE,
 )
+_PER_CENT = re.compile(
+    r"(?:per ?cent(?:age)?|pct)[ _]*(?:of[ _])?(.+)|(.+?)[ _]*(?:per ?cent(?:age)?|pct)",
+    re.IGNORECASE,
+)
 
 
 class Heading(NamedTuple):
@@ -38,11 +43,14 @@ def unit_called(text: str, kind: str) -> str | None:
     return _ONLY_IN_HEADINGS.get(kind, {}).get(text.strip().lower()) or unit_name(text, kind)
 
 
+@lru_cache(maxsize=4096)
 def split_suffix(name: str, kind: str | None) -> tuple[str, str | None]:
     """The name and the unit in a heading such as x_ft, timestampMs, "Flow veh/h" or "% HGV"."""
     name = name.strip()
     if kind in ("flow", "share") and (name.startswith("%") or name.endswith("%")):
         return name, "%"
+    if kind in ("flow", "share") and (share := _PER_CENT.fullmatch(name)):
+        return share[1] or share[2], "%"
     if kind == "flow":
         hourly = _HOURLY.fullmatch(name)
         return (hourly[1], "veh/h") if hourly else (name, None)

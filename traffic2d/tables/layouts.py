@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 
+from traffic2d.tables.crossed import by_time
 from traffic2d.tables.decoding import head_text
 from traffic2d.tables.delimited import SPACES, DelimitedTable
 from traffic2d.tables.parquet import ParquetTable
@@ -20,7 +21,7 @@ _NUMBER = re.compile(r"\s*[-+−]?[.,]?[0-9][-+0-9.,:eE]*\s*")
 
 _AS_CSV = "save its table as CSV or Parquet"
 _FOREIGN = {
-    b"PK": f"is a spreadsheet or another office document; {_AS_CSV}",
+    b"PK\x03\x04": f"is a spreadsheet or another office document; {_AS_CSV}",
     b"\xd0\xcf\x11\xe0": f"is an Excel workbook; {_AS_CSV}",
     b"7z\xbc\xaf": "is a 7-Zip archive; unpack it first",
     b"Rar!": "is a RAR archive; unpack it first",
@@ -48,6 +49,11 @@ def why_no_table(source: Source) -> str | None:
         return f"has zero bytes, so it is binary or damaged; {_AS_CSV}"
     if re.match(r"<(!doctype html|html)", text, re.IGNORECASE):
         return "is a web page; download the data file that it links to"
+    if text.startswith("<") and re.search("<(detector|meandata|instantE1|e3Detector)[ >]", text):
+        return (
+            "is SUMO's output, but not of induction loops (E1) or of floating cars; let SUMO write "
+            "one of those"
+        )
     if re.match(r"<[?!]|<[\w-]+>\s*<", text) and "<fcd-export" not in text:
         return "is XML, but has no <fcd-export>; give the file that SUMO's --fcd-output wrote"
     if re.match(r'[\[{]\s*["{\[]', text):
@@ -55,10 +61,14 @@ def why_no_table(source: Source) -> str | None:
     return None
 
 
-def layouts(source: Source) -> Iterator[Table]:
-    """Each line near the top as a header, under each delimiter; then the table with no header."""
+def layouts(source: Source, of_counts: bool = False) -> Iterator[Table]:
+    """Each line near the top as a header, under each delimiter; then the table with no header.
+
+    A table `of_counts` may have hours or days for headings.
+    """
     if source.head.startswith(b"PAR1"):
-        yield ParquetTable.of(source)
+        parquet = ParquetTable.of(source)
+        yield (of_counts and by_time(parquet)) or parquet
     elif why_no_table(source) is None:
         text = head_text(source)
         if text.lstrip().startswith("<") and "<fcd-export" in text:
@@ -69,7 +79,7 @@ def layouts(source: Source) -> Iterator[Table]:
                 yield table
             else:
                 whole_lines = lines if source.is_all_head else lines[:-1]
-                yield from _delimited(source, whole_lines[:_LINES_SEARCHED])
+                yield from _delimited(source, whole_lines[:_LINES_SEARCHED], of_counts)
 
 
 def _vissim(source: Source, lines: list[str]) -> Table | None:
@@ -82,7 +92,7 @@ def _vissim(source: Source, lines: list[str]) -> Table | None:
     return None
 
 
-def _delimited(source: Source, lines: list[str]) -> Iterator[Table]:
+def _delimited(source: Source, lines: list[str], of_counts: bool) -> Iterator[Table]:
     headless = []
     for delimiter in _DELIMITERS:
         split = [(n, _split(line, delimiter)) for n, line in enumerate(lines, 1)]
@@ -93,13 +103,27 @@ def _delimited(source: Source, lines: list[str]) -> Iterator[Table]:
             below = [len(row) > 1 or delimiter in row[0] for _, row in rows[index + 1 : index + 21]]
             if len(cells) < 2 or (below and not any(below)):
                 continue
-            if sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) < _FEWEST_NUMBERS:
-                yield DelimitedTable(source, cells, delimiter, n + 1)
+            header = DelimitedTable(
+                source, _with_classes(cells) if of_counts else cells, delimiter, n + 1
+            )
+            first_rows = [row for _, row in rows[index + 1 : index + 6]]
+            if of_counts and not seen_numbers and (crossed := by_time(header, first_rows)):
+                yield crossed
+            elif sum(bool(_NUMBER.fullmatch(cell)) for cell in header.names) < _FEWEST_NUMBERS:
+                yield header
             elif not seen_numbers and not lines[n - 1].startswith("#"):
                 seen_numbers = True
                 names = ("",) * len(cells)
                 headless.append(DelimitedTable(source, names, delimiter, n, first_row=cells))
     yield from headless
+
+
+def _with_classes(cells: tuple[str, ...]) -> tuple[str, ...]:
+    """Headings that are the bare numbers of the FHWA's classes, as those classes."""
+    numbers = [cell.strip() for cell in cells if _NUMBER.fullmatch(cell)]
+    if not 13 <= len(numbers) <= 15 or numbers != [str(n + 1) for n in range(len(numbers))]:
+        return cells
+    return tuple(f"Class {cell.strip()}" if cell.strip() in numbers else cell for cell in cells)
 
 
 def _split(line: str, delimiter: str) -> list[str]:

@@ -6,7 +6,7 @@ import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
 from traffic2d.errors import InputError, RunError
@@ -20,9 +20,13 @@ if TYPE_CHECKING:
 LINE = "line"
 """The column that says where in the file each row is, for messages."""
 
+SPARE = "spare "
+"""How the role of a column starts that is only looked at, so that a row may lack it."""
+
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 
 
+@lru_cache(maxsize=4096)
 def column_key(name: str) -> str:
     """A column's name without letter case, punctuation, or a unit in brackets."""
     return re.sub(r"[\W_]+", "", _UNIT.sub("", unicodedata.normalize("NFKC", name))).casefold()
@@ -55,9 +59,12 @@ class Table(ABC):
             if len(found) > 1:
                 found = [n for n in found if self.names[n].strip() == name] or found
             if len(found) > 1:
+                remedy = self.source.dataset.report.advice(
+                    "rename one, or choose by number with --columns", "rename or remove one"
+                )
                 raise InputError(
                     f"{self.source.name}: columns {found[0] + 1} and {found[1] + 1} are both "
-                    f"called {quoted(name)}; rename one, or choose by number with --columns"
+                    f"called {quoted(name)}; {remedy}"
                 )
             if found:
                 return found[0]
