@@ -149,7 +149,7 @@ def test_any_value_at_any_key_is_taken_or_refused(configs):
         table = holder = copy.deepcopy(rng.choice(tables))
         while True:
             key = rng.choice(list(holder) if isinstance(holder, dict) else range(len(holder)))
-            if not isinstance(holder[key], dict | list) or rng.random() < 0.15:
+            if not (holder[key] and isinstance(holder[key], dict | list)) or rng.random() < 0.15:
                 break
             holder = holder[key]
         holder[key] = rng.choice(odd)

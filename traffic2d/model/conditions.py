@@ -93,7 +93,7 @@ class Conditions:
             return np.clip(velocity, -most, most)
         return velocity
 
-    @cached_property
+    @property
     def limit(self) -> Floats:
         limit = self._lowest(self.acting.speed_limits)
         for closure in self.acting.closures:

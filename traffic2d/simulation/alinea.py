@@ -16,7 +16,6 @@ from traffic2d.simulation.capacity import mix_of, mixed_flow
 from traffic2d.simulation.controllers import Controller
 from traffic2d.solver.engine import Engine
 from traffic2d.solver.gauge import DENSITY, FEEDBACK
-from traffic2d.solver.ledger import JOINED
 
 if TYPE_CHECKING:
     from traffic2d.simulation.simulation import Simulation
@@ -104,7 +103,7 @@ class Feedback(Controller):
         terms = [
             (ledger.at_faces(watched.ravel())[1], scale.reshape(-1, 1) * pce),
             (ledger.at_faces(ahead.ravel())[0], pce),
-            (ledger.places("sources")[JOINED, sources, :, 0], 1.0),
+            (ledger.joined_at(sources), 1.0),
         ]
         self._places = np.concatenate([places.ravel() for places, _ in terms])
         weights = [np.broadcast_to(weight, places.shape).ravel() for places, weight in terms]

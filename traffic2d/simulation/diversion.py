@@ -14,6 +14,7 @@ from traffic2d.solver.engine import Engine
 
 if TYPE_CHECKING:
     from traffic2d.simulation.simulation import Simulation
+    from traffic2d.solver.ledger import Ledger
 
 _GAP = 1000.0
 """Queues closer than this are one, and no tail moves further in a period."""
@@ -36,14 +37,18 @@ class Diversion(Controller):
 
     period = 30.0
 
-    def __init__(self, table: DiversionTable, problem: Problem, cuts: Ints) -> None:
+    def __init__(
+        self, table: DiversionTable, problem: Problem, ledger: "Ledger", cuts: Ints
+    ) -> None:
         grid, classes = problem.grid, len(problem.model.classes)
         fastest = Conditions(problem.model, grid, problem.controls).velocity.max(axis=0)
-        self._table, self._cuts, self._gap = table, cuts, max(round(_GAP / grid.dx), 1)
+        self._table, self._gap = table, max(round(_GAP / grid.dx), 1)
+        self._stretch_start = cuts[cuts.searchsorted(np.arange(grid.nx), "right") - 1]
         self._moves = fastest.max(axis=1) > 0
         self._free_times = grid.dx / np.where(fastest > 0, fastest, np.inf)
         self._entrances = [n for n, way in enumerate(problem.controls.sources) if way.x is None]
-        self.state = {
+        self._waiting, self._came = ledger.at_entrances(self._entrances)
+        self.state = self._no_queue = {
             "counters": np.zeros((2, classes, grid.nx + 1)),
             "came": np.zeros(classes),
             "since": np.full(grid.nx, np.inf),  # when the queue in each column began
@@ -51,27 +56,29 @@ class Diversion(Controller):
         }
 
     def act(self, simulation: "Simulation") -> None:
-        solver, last = simulation.solver, self.state
-        counters, came, waiting = solver.ledger.by_column(), *solver.ledger.at(self._entrances)
-        self.state = {
-            "counters": counters,
-            "came": came,
-            "since": np.full_like(last["since"], np.inf),
-            "owed": np.zeros_like(last["owed"]),
-        }
-        queued = solver.ledger.queued()
-        queued[0] |= waiting.sum() > 1
-        if not queued.any():
+        solver, ledger, last = simulation.solver, simulation.solver.ledger, self.state
+        waiting = sum(ledger.sums.take(self._waiting).tolist())
+        if not (waiting > 1 or ledger.has_queue):
+            self.state = self._no_queue
+            return
+        queued = ledger.queued()
+        queued[0] |= waiting > 1
+        counters, came = ledger.by_column(), ledger.sums.take(self._came).sum(axis=0)
+        self.state = {key: value.copy() for key, value in self._no_queue.items()}
+        self.state |= {"counters": counters, "came": came}
+        if last["since"].min() == np.inf:  # the road had no queue, so nothing was counted
+            for tail, head in _stretches(queued, self._gap):
+                self.state["since"][tail:head] = solver.time - self.period
             return
         passed, held = (counters - last["counters"]) * self._moves[:, None]
         lost = (held[:, :-1] - passed[:, 1:] * self._free_times).sum(axis=0)
-        lost[0] += waiting.sum() * self.period
+        lost[0] += waiting * self.period
         for tail, head in _stretches(queued, self._gap):
             near = slice(max(tail - self._gap, 0), head)
             since = last["since"][near]
             began = self.state["since"][tail:head] = min(since.min(), solver.time - self.period)
             before = max(tail - _SMEAR, 0)
-            moved_on = max(passed[:, tail + 1 : head + 1].sum(axis=0).mean(), TINY)
+            moved_on = max(passed[:, tail + 1 : head + 1].sum() / (head - tail), TINY)
             delay = min(lost[before:head].sum() / moved_on, solver.time - began)
             if not (share := share_leaving(self._table, delay)):
                 continue
@@ -92,16 +99,16 @@ class Diversion(Controller):
         for source in self._entrances if tail == 0 else ():
             taken[:, 0] += solver.take_from_queue(wanted - taken[:, 0], source)
         taken[:, 1:] = solver.take_off_road(np.maximum(wanted - taken[:, 0], 0), tail)
-        present = np.cumsum(solver.live_density.sum(axis=1) * solver.grid.cell_area, axis=1)
-        present, columns = np.pad(present, ((0, 0), (1, 0))), np.arange(solver.grid.nx)
-        first = self._cuts[self._cuts.searchsorted(columns, "right") - 1]
-        behind = np.pad(present[:, columns] - present[:, first], ((0, 0), (1, 0)))
+        present, behind = solver.live_density.sum(axis=1), np.zeros_like(taken)
+        before = (present.cumsum(axis=1) - present) * solver.grid.cell_area
+        behind[:, 1:] = before - before[:, self._stretch_start]
         solver.ledger.note_diverted(taken, behind)
         return taken.sum(axis=1)
 
 
 def _stretches(queued: Bools, gap: int) -> list[tuple[int, int]]:
     """Each queue's first column, and one past its last."""
-    columns = np.flatnonzero(queued)
-    parts = np.split(columns, np.flatnonzero(np.diff(columns) > gap) + 1)
-    return [(int(part[0]), int(part[-1]) + 1) for part in parts]
+    columns = queued.nonzero()[0]
+    breaks = (columns[1:] - columns[:-1] > gap).nonzero()[0]
+    tails, heads = [columns[0], *columns[breaks + 1]], [*columns[breaks], columns[-1]]
+    return [(int(tail), int(head) + 1) for tail, head in zip(tails, heads, strict=True)]

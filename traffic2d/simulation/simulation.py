@@ -318,7 +318,9 @@ class Simulation:
         self._first = density if is_needed else None
         self.controllers = [*self._given, *feedback_meters(problem, self.solver)]
         if self.measures and (diversion := problem.scenario.diversion):
-            self.controllers.append(Diversion(diversion, problem, self.measures.cuts))
+            self.controllers.append(
+                Diversion(diversion, problem, self.solver.ledger, self.measures.cuts)
+            )
         self.changes = []
         self._meters = self.solver.ledger["meters"][SET]
         self._detectors = Detectors(problem, self.solver)

@@ -84,6 +84,10 @@ class Ledger:
         classes, bands, _ = both[0].shape
         return np.reshape(both, (2, classes * bands, len(faces))).swapaxes(1, 2).copy()
 
+    def joined_at(self, sources: list[int]) -> Ints:
+        """(sources, classes): where `sums` has the vehicles that each has let on."""
+        return self.places("sources")[JOINED, sources, :, 0]
+
     def entered(self, area: float) -> Floats:
         """(classes,): through any edge or ramp, on cells of this `area`."""
         joined = self["sources"][JOINED].sum(axis=(0, 2)) + self.diverted(before_entering=True)
@@ -98,10 +102,14 @@ class Ledger:
         faces = slice(X0, X0 + self._nx + 1)
         return np.array([self[key][:, :, faces].sum(axis=1) for key in ("passed", "held")])
 
-    def at(self, entrances: list[int]) -> tuple[Floats, Floats]:
-        """(classes,) twice: all who have come to these sources, and those who wait there."""
-        waiting, joined = self["sources"][[QUEUE, JOINED]][:, entrances].sum(axis=(1, 3))
-        return waiting + joined + self.diverted(before_entering=True), waiting
+    def at_entrances(self, sources: list[int]) -> tuple[Ints, Ints]:
+        """Where `sums` has those who wait at them; and (terms, classes) all who have come."""
+        waiting, joined = self.places("sources")[[QUEUE, JOINED], ..., 0][:, sources]
+        return waiting.ravel(), np.vstack([waiting, joined, self.places("diverted")[:, 0, X0 - 1]])
+
+    @property
+    def has_queue(self) -> bool:
+        return bool(self.sums[self._starts["survey"] + LENGTH])
 
     def queued(self) -> Bools:
         """(nx,): where a queue stood when the gauges were last read."""

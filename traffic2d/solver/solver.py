@@ -219,13 +219,14 @@ class Solver(Engine):
         present = cells.sum(axis=1) * self.grid.cell_area
         taken = np.zeros((len(wanted), self.grid.nx))
         reached = np.minimum(np.cumsum(_MOST_TAKEN * present, axis=1), wanted[:, None])
-        taken[:, first:] = np.diff(reached, prepend=0)
+        taken[:, first:] = reached
+        taken[:, first + 1 :] -= reached[:, :-1]
         cells *= 1 - np.minimum(taken[:, first:] / np.maximum(present, NEGLIGIBLE), 1)[:, None]
         return taken
 
     def take_from_queue(self, wanted: Floats, source: int) -> Floats:
         queue = self.ledger["sources"][QUEUE, source, :, 0]
-        taken = np.clip(queue, 0, wanted)
+        taken = np.minimum(np.maximum(queue, 0), wanted)
         queue -= taken
         return taken
 
