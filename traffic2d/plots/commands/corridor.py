@@ -27,6 +27,9 @@ class _Fit:
     def __init__(self, result: Result) -> None:
         self.result, self.summary = result, result.summary
         self.about, self.fit = self.summary["detector_data"], self.summary["fit"]
+        self.is_typical = "held_out" in self.summary
+        if self.is_typical and self.about["clock"] == "date":
+            self.about = self.about | {"clock": "clock"}
         self.map, self.small = RoadMap(self.about), RoadMap(self.about, most_ticks=4)
         self.start, self.speed = self._array("start"), self._array("speed")
         self.middle = self.start + self.summary["period"] / 2
@@ -39,7 +42,10 @@ class _Fit:
         figure, top = new_figure(11, 7.5), scale_top(self.speed[0])
         column = figure.subplots(2)
         rmse = f"Simulated: speed RMSE {self.fit['speed_rmse'] / KMH:.1f} km/h"
-        titles = "Measured" + f" on {self.summary['day']}" * (self.about["clock"] == "date"), rmse
+        measured = "Measured" + f" on {self.summary['day']}" * (self.about["clock"] == "date")
+        if self.is_typical:
+            measured = f"Measured: the median of {len(self.summary['days'])} days"
+        titles = measured, rmse
         for axes, speed, title in zip(column, self.speed, titles, strict=True):
             mesh = self.map.draw(
                 axes, self.start, self.map.stations * self.map.unit, speed.T, top=top
@@ -48,9 +54,10 @@ class _Fit:
             axes.set_title(title)
         column[0].set_xlabel("")
         marks = {}
-        for found in self.summary["incidents"]:
+        kind = "timed section" if self.is_typical else "incident"
+        for found in self.summary["incidents"] + self.summary.get("timed_sections", []):
             times = self.start[0] + np.array([found["start"], found["end"]])
-            (marks["incident"],) = column[1].plot(times, [found["position"]] * 2, "k|-", lw=2, ms=8)
+            (marks[kind],) = column[1].plot(times, [found["position"]] * 2, "k|-", lw=2, ms=8)
         for found in self.summary["bottlenecks"]:
             marks["bottleneck"] = column[1].axhline(found["position"], color="k", ls=":", lw=1)
         if marks:
@@ -86,13 +93,16 @@ class _Fit:
 
     def _travel_times(self, axes: Axes) -> None:
         measured, simulated = self._array("travel_time") / 60
-        axes.fill_between(self.middle, 0.85 * measured, 1.15 * measured, color="0.85")
+        band, label = (0.85 * measured, 1.15 * measured), "within 15 %"
+        if self.is_typical:
+            band, label = tuple(self._array("travel_time_band") / 60), "8 in 10 measured days"
+        axes.fill_between(self.middle, band[0], band[1], color="0.85", label=label)
         axes.plot(self.middle, measured, color=_MEASURED, label="from the measured speeds")
         axes.plot(self.middle, simulated, color=_SIMULATED, label="from the simulated speeds")
         RoadMap(self.about, most_ticks=6).time_axis(axes, *self.span)
         within = _share(self.fit["travel_times_within_15"])
         axes.set(ylabel="travel time (min)", ylim=(0, None))
-        axes.set_title(f"Travel times by departure: {within} are within 15 % (grey)")
+        axes.set_title(f"Travel times by departure: {within} are within 15 %")
         axes.legend(fontsize=8)
 
     def _capacities(self, axes: Axes) -> None:

@@ -69,6 +69,7 @@ class Found(TypedDict):
     sections: list[SectionSummary]
     bottlenecks: list[FoundBottleneck]
     incidents: list[FoundIncident]
+    timed_sections: NotRequired[list[FoundIncident]]
 
 
 class Goodness(TypedDict):
@@ -82,6 +83,20 @@ class Goodness(TypedDict):
     misplaced_share: dict[str, float] | None
 
 
+class HourOfTravel(TypedDict):
+    hour: str
+    simulated: float
+    measured: float
+    band: list[float]
+
+
+class HeldOut(TypedDict):
+    fitted_days: list[str]
+    scored_days: list[str]
+    scenario: Goodness
+    median_day: Goodness
+
+
 class CorridorSummary(Summary, Found):
     day: str
     period: float
@@ -89,7 +104,11 @@ class CorridorSummary(Summary, Found):
     fit: Goodness
     fit_of_all_days: Goodness
     days: list[Goodness]
+    held_out: NotRequired[HeldOut]
+    travel_time_by_hour: NotRequired[list[HourOfTravel]]
     ramps: dict[str, list[str]]
+    ramp_detectors: NotRequired[list[str]]
+    flow_correction: NotRequired[float]
     entrance_queued_seconds: float
     exit_queued_seconds: float
     lanes_known: bool
@@ -117,22 +136,35 @@ def describe(summary: CorridorSummary) -> Iterator[str]:
     yield from describe_model(summary)
     yield from _of_road(summary)
     yield from _of_goodness(summary)
+    if "held_out" in summary:
+        yield from _of_several_days(summary["held_out"], summary["travel_time_by_hour"])
 
 
 def assumptions(summary: CorridorSummary) -> Iterator[str]:
     """What the fit takes for granted, and what its figures cannot say."""
     yield "How fast drivers leave a closing lane is assumed, since detectors do not show it."
-    yield (
-        "The figures are for the data that was fitted. Another day's queues will be met less "
-        "well; validate scores the model on days that it has not seen."
-    )
+    if "held_out" in summary:
+        yield (
+            "The scenario is a median day: single days have longer or shorter queues, and "
+            "incidents. Medians hide a queue that comes on fewer than half of the days."
+        )
+    else:
+        yield (
+            "The figures are for the data that was fitted. Another day's queues will be met less "
+            "well; validate scores the model on days that it has not seen."
+        )
     yield (
         "Demand is what was counted: drivers who went another way or at another time are not in it."
     )
     if summary["ramps"]["on"] or summary["ramps"]["off"]:
         yield (
-            "A ramp is a difference of counts, so one that enters and leaves between two "
-            "stations is netted."
+            "A ramp with no detector is a difference of counts, so what enters and leaves between "
+            "two stations is netted (--ramps)."
+        )
+    if correction := summary.get("flow_correction"):
+        yield (
+            "To place the queues, the fit has moved the flows at the entrance and at ramps with no "
+            f"detector by up to {100 * correction:.1f} % of the road's traffic."
         )
     if summary["incidents"]:
         yield (
@@ -200,7 +232,9 @@ def _where(found: Place, summary: CorridorSummary) -> str:
 
 def _of_road(summary: CorridorSummary) -> Iterator[str]:
     ramps, days = summary["ramps"], summary["days"]
-    if len(days) > 1:
+    if "held_out" in summary:
+        yield f"The scenario is a {summary['day']}: the median of {len(days)} days."
+    elif len(days) > 1:
         yield (
             f"The constants are fitted to {len(days)} days, and the scenario is the most typical "
             f"one, {summary['day']}."
@@ -210,7 +244,9 @@ def _of_road(summary: CorridorSummary) -> Iterator[str]:
         for direction in ("on", "off")
         if ramps[direction]
     ]
-    yield f"Ramps, from the counts: {' and '.join(counted) or 'none'}."
+    detectors = len(summary.get("ramp_detectors", ()))
+    source = f"{plural(detectors, 'ramp detector')} and " if detectors else ""
+    yield f"Ramps, from {source}the counts: {' and '.join(counted) or 'none'}."
     for found in summary["bottlenecks"]:
         capacity = _estimate(
             summary["sections"][found["section"]]["capacity"], *_SHOWN["capacity"][1:]
@@ -220,12 +256,13 @@ def _of_road(summary: CorridorSummary) -> Iterator[str]:
             f"road passes {found['discharge'] * HOUR:,.0f} veh/h, for "
             f"{show_duration(found['seconds'])}."
         )
-    for incident in summary["incidents"]:
-        passes = ", later ".join(_estimate(flow, *_SITE_FLOW) for flow in incident["capacities"])
-        start, end = incident["times"][0], incident["times"][-1]
+    sites = {"Incident": summary["incidents"], "Timed section": summary.get("timed_sections", [])}
+    for kind, site in ((kind, site) for kind, own in sites.items() for site in own):
+        passes = ", later ".join(_estimate(flow, *_SITE_FLOW) for flow in site["capacities"])
+        start, end = site["times"][0], site["times"][-1]
         if summary["detector_data"]["clock"] == "date":
             start, end = start.split()[-1], end.split()[-1]
-        yield f"Incident {_where(incident, summary)}, {start} to {end}: the site passes {passes}."
+        yield f"{kind} {_where(site, summary)}, {start} to {end}: the site passes {passes}."
     if summary["exit_queued_seconds"]:
         lasting = show_duration(summary["exit_queued_seconds"])
         yield (
@@ -236,6 +273,7 @@ def _of_road(summary: CorridorSummary) -> Iterator[str]:
 def _of_goodness(summary: CorridorSummary) -> Iterator[str]:
     columns = [summary["fit"]] + [summary["fit_of_all_days"]] * (len(summary["days"]) > 1)
     every = show_duration(summary["period"])
+    baselines = " and ".join(f"{fit['baseline_speed_rmse'] / KMH:.1f}" for fit in columns)
 
     def share(value: float | None) -> str:
         return "-" if value is None else f"{100 * value:.0f} %"
@@ -243,7 +281,7 @@ def _of_goodness(summary: CorridorSummary) -> Iterator[str]:
     rows = {
         f"speed RMSE, every {every}": (
             lambda fit: f"{fit['speed_rmse'] / KMH:.1f} km/h",
-            f"each station's mean speed has {columns[-1]['baseline_speed_rmse'] / KMH:.1f}",
+            f"each station's mean speed has {baselines}",
         ),
         "total time spent": (
             lambda fit: f"{100 * fit['time_spent']['error']:+.1f} %",
@@ -263,6 +301,25 @@ def _of_goodness(summary: CorridorSummary) -> Iterator[str]:
         )
     yield f"How the scenario meets the data that it was fitted to, after {summary['runs']:,} runs:"
     if len(columns) > 1:
-        yield f"  {'':<28}{'that day':>11}{'all days':>11}"
+        fitted = "median day" if "held_out" in summary else "that day"
+        yield f"  {'':<28}{fitted:>11}{'all days':>11}"
     for label, (shown, note) in rows.items():
         yield f"  {label:<28}{''.join(f'{shown(fit):>11}' for fit in columns)}  {note}"
+
+
+def _of_several_days(held_out: HeldOut, hours: list[HourOfTravel]) -> Iterator[str]:
+    scenario, median = held_out["scenario"], held_out["median_day"]
+    yield (
+        f"On unseen days: a second, shorter fit to {plural(len(held_out['fitted_days']), 'day')} "
+        f"meets the speeds of the other {len(held_out['scored_days'])} to "
+        f"{scenario['speed_rmse'] / KMH:.1f} km/h. The median day that it was fitted to has "
+        f"{median['speed_rmse'] / KMH:.1f}, and each station's mean speed "
+        f"{scenario['baseline_speed_rmse'] / KMH:.1f}."
+    )
+    yield "Travel time in minutes, by the hour of departure:"
+    yield f"  {'':<8}{'scenario':>9}{'median':>9}  8 in 10 measured days"
+    for hour in hours:
+        simulated, measured, low, high = (
+            seconds / 60 for seconds in (hour["simulated"], hour["measured"], *hour["band"])
+        )
+        yield f"  {hour['hour']:<8}{simulated:>9.1f}{measured:>9.1f}  {low:.1f} to {high:.1f}"

@@ -37,6 +37,9 @@ class CorridorSettings(DetectorSettings):
     unit.
     """
 
+    ramps: DatasetPath | None = flag(
+        None, "FILE", "Ramp detectors in a file of their own.", "those in the dataset"
+    )
     speed_law: Literal["smulders", "triangular"] = flag(
         "smulders", "NAME", "smulders or triangular.", "smulders"
     )
@@ -49,6 +52,6 @@ class CorridorSettings(DetectorSettings):
         None,
         "N",
         "Trial runs of the search; 0 keeps what is read off the data.",
-        "by the job's size",
+        "by the length of the queues",
     )
     seed: Annotated[WholeNumber, Field(lt=2**32)] = flag(0, "N", "Seed of the search.", "0")

@@ -2,8 +2,10 @@
 
 | Stage | Modules |
 |---|---|
-| `survey`: what the data says by itself | measured, layout, flows, incidents, first_guess |
-| `trial`: a corridor as a scenario, and one run of it | corridor, traffic_files |
-| `fit`: the search | unknowns, misfit, search, tuning |
-| `findings`: what it found, and how well | goodness, scenario_files, report |
+| `survey`: what the data says by itself | days, measured, layout, drivers, flows, restrictions |
+| `fit`: the search on a cheap road | unknowns, misfit, cell_model, cheap_road, search |
+| `trial`: a corridor as a scenario, and its run on the solver | corridor, traffic_files |
+| `findings`: what it found, and how well | uncertainty, goodness, scenario_files |
+
+`rules` has every number that is taken on trust.
 """

@@ -1,6 +1,6 @@
 """What a fit found, as the entries of its summary. All is in SI; x is the scenario's."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,22 +17,26 @@ from traffic2d.results.summaries.corridor import (
     Place,
     SectionSummary,
 )
+from traffic2d.studies.calibrate.detectors import rules
 from traffic2d.studies.calibrate.detectors.corridor import Corridor
-from traffic2d.studies.calibrate.detectors.first_guess import read_drivers
+from traffic2d.studies.calibrate.detectors.drivers import read_drivers
 from traffic2d.studies.calibrate.detectors.fit import Fit
-from traffic2d.studies.calibrate.detectors.incidents import heads
-from traffic2d.studies.calibrate.detectors.measured import Measured
+from traffic2d.studies.calibrate.detectors.restrictions import heads
 from traffic2d.studies.calibrate.detectors.survey import Survey
 from traffic2d.studies.calibrate.detectors.trial import Simulated
 
 
 class Findings:
-    def __init__(self, survey: Survey, fit: Fit, runs: Sequence[Simulated]) -> None:
-        self.survey, self.fit, self.runs = survey, fit, runs
+    def __init__(self, survey: Survey, fit: Fit, run: Simulated) -> None:
+        self.survey, self.day, self.run, self.plausible = survey, survey.day, run, fit.plausible()
         self.corridor, self.layout = fit.corridor, fit.corridor.layout
 
     def summary(self) -> Found:
-        bottlenecks = self._bottlenecks()
+        bottlenecks, sites, is_typical = (
+            self._bottlenecks(),
+            self._sites(),
+            self.corridor.is_typical,
+        )
         return {
             "has_queue": self.survey.has_queue,
             "speed_law": self.corridor.speed_law,
@@ -40,18 +44,19 @@ class Findings:
             "classes": self._classes(),
             "sections": self._sections({found["section"] for found in bottlenecks}),
             "bottlenecks": bottlenecks,
-            "incidents": self._incidents(),
+            "incidents": [] if is_typical else sites,
+            "timed_sections": sites if is_typical else [],
         }
 
     def _estimate(self, of: Callable[[Corridor], Any], fitted: bool = True) -> EstimateSummary:
-        value, draws = float(of(self.corridor)), [of(c) for c in self.fit.plausible]
+        value, draws = float(of(self.corridor)), [of(c) for c in self.plausible]
         if not (fitted and draws):
             return Estimate(value, source="read" if fitted else "assumed").summary()
         return from_draws(value, draws).summary()
 
     def _parameters(self) -> dict[str, EstimateSummary]:
         queue = self.survey.has_queue
-        searched = queue and bool(self.fit.runs)
+        searched = queue and bool(self.plausible)
         found = {
             "capacity": self._estimate(lambda c: c.capacity, queue),
             "capacity_drop": self._estimate(lambda c: c.drop, queue),
@@ -69,25 +74,25 @@ class Findings:
 
     def _highest(self) -> np.ndarray:
         """By station, the highest flow of a lane in any interval."""
-        return np.nan_to_num(np.hstack([day.lane_flow for day in self.survey.days])).max(axis=1)
+        return np.nan_to_num(self.day.lane_flow).max(axis=1)
 
     def _classes(self) -> dict[str, CorridorClass]:
         """The margins of what was read off the data come from leaving out blocks of time."""
-        days, corridor = self.survey.days, self.corridor
-        blocks = blocks_of(np.arange(sum(len(day.data.start) for day in days)))
+        day, corridor = self.day, self.corridor
+        blocks = blocks_of(np.arange(len(day.data.start)))
         names = [drivers.name for drivers in corridor.drivers]
-        others = [read_drivers(days, names, blocks != block) for block in np.unique(blocks)]
+        others = [read_drivers(day, names, blocks != block) for block in np.unique(blocks)]
         found: dict[str, CorridorClass] = {}
         for k, drivers in enumerate(corridor.drivers):
-            speeds = corridor.free_speeds(corridor.speed_factor)[k]
+            speeds = corridor.free_speeds()[k]
             speed = jackknife(speeds.mean(), [(o[k].slow + o[k].fast) / 2 for o in others])
             shares: list[LaneShares] = []
-            for n, own in enumerate(drivers.lane_shares if days[0].data.by_lane else ()):
+            for n, own in enumerate(drivers.lane_shares if day.data.by_lane else ()):
                 without = np.array([other[k].lane_shares[n] for other in others])
                 margins = np.apply_along_axis(lambda v: jackknife(0, v).margin, 0, without)
                 shares.append({"light": own[0], "busy": own[1], "margin": margins.tolist()})
             found[drivers.name] = {
-                "pce": self._estimate(lambda c, k=k: c.drivers[k].pce, k in self.fit.sizes),  # type: ignore[misc]
+                "pce": Estimate(drivers.pce, source="assumed").summary(),
                 "free_speeds": speeds.tolist(),
                 "free_speed_margin": speed.margin,
                 "lane_shares": shares,
@@ -96,9 +101,9 @@ class Findings:
 
     def _sections(self, bottlenecks: set[int]) -> list[SectionSummary]:
         layout, highest, sections = self.layout, self._highest(), list[SectionSummary]()
-        queued = np.hstack([day.slowed for day in self.survey.days]).sum(axis=1) > 0
+        queued = self.day.slowed.any(axis=1)
         for n, station in enumerate(layout.anchors):
-            capacity = self._estimate(lambda c, n=n: c.section_capacity(n))  # type: ignore[misc]
+            capacity = self._estimate(lambda c, n=n: c.section_capacities[n])  # type: ignore[misc]
             if not (self.survey.has_queue and (n in bottlenecks or queued[station])):
                 capacity |= {
                     "source": "lower bound",
@@ -117,49 +122,47 @@ class Findings:
 
     def _place(self, segment: int) -> Place:
         x = self.layout.cell_in(segment)[0]
-        position = self.survey.days[0].data.position_at(x - self.layout.x[0])
+        position = self.day.data.position_at(x - self.layout.x[0])
         return {"between": self.layout.ends_of(segment), "x": x, "position": position}
 
     def _bottlenecks(self) -> list[FoundBottleneck]:
-        """Where the runs have the head of a queue, other than at an incident."""
+        """Where the run has the head of a queue, other than at a restriction."""
         passed: dict[int, list[float]] = {}
-        for day, run in zip(self.survey.days, self.runs, strict=True):
-            queued, flow = run.queued(self.corridor), run.flow.sum(axis=(2, 3))[self.layout.anchors]
-            for head in heads(queued, ~queued, day.interval):
-                own = head.intervals[~self._near_incident(head.segment, day)[head.intervals]]
-                if 2 * len(own) > len(head.intervals):
-                    passed.setdefault(head.segment, []).extend(flow[head.segment + 1, own])
-        interval = self.survey.days[0].interval
+        queued, flow = self.run.queued(self.corridor), self.run.totals[0, self.layout.anchors]
+        for head in heads(queued, ~queued, self.day.interval):
+            own = head.intervals[~self._near_site(head.segment)[head.intervals]]
+            if 2 * len(own) > len(head.intervals):
+                passed.setdefault(head.segment, []).extend(flow[head.segment + 1, own])
         return [
             {
                 **self._place(segment),
                 "section": segment + 1,
                 "discharge": float(np.median(flows)),
-                "seconds": len(flows) * interval,
+                "seconds": len(flows) * self.day.interval,
             }
             for segment, flows in sorted(passed.items())
         ]
 
-    def _near_incident(self, segment: int, day: Measured) -> Bools:
-        """When an incident stands in that segment or the next, or has just gone."""
-        near = np.zeros(len(day.data.start), bool)
-        for incident in self.corridor.incidents:
-            for lag in (-1, 0, 2) if 0 <= incident.segment - segment <= 1 else ():
-                near |= incident.holds_at(day.data.start - lag * day.interval)
+    def _near_site(self, segment: int) -> Bools:
+        """When a restriction stands in that segment or the next, or has just gone."""
+        near = np.zeros(len(self.day.data.start), bool)
+        for site in self.corridor.restrictions:
+            if 0 <= site.segment - segment <= 1:
+                near |= site.holds_at(self.day.data.start, rules.QUEUE_BREAK)
         return near
 
-    def _incidents(self) -> list[FoundIncident]:
-        """Those of the day that is written; `start` and `end` count from its beginning."""
-        data, found = self.survey.days[self.survey.typical].data, list[FoundIncident]()
-        for n, incident in enumerate(self.corridor.incidents):
-            if times := incident.on(data):
+    def _sites(self) -> list[FoundIncident]:
+        """`start` and `end` count from the day's beginning."""
+        data, found = self.day.data, list[FoundIncident]()
+        for n, site in enumerate(self.corridor.restrictions):
+            if times := site.on(data):
                 passes = [
-                    self._estimate(lambda c, n=n, m=m: c.incidents[n].capacities[m])  # type: ignore[misc]
-                    for m in range(len(incident.capacities))
+                    self._estimate(lambda c, n=n, m=m: c.restrictions[n].capacities[m])  # type: ignore[misc]
+                    for m in range(len(site.capacities))
                 ]
                 found.append(
                     {
-                        **self._place(incident.segment),
+                        **self._place(site.segment),
                         "start": times[0] - data.start[0],
                         "end": times[-1] - data.start[0],
                         "times": [data.show_time(t) for t in times],

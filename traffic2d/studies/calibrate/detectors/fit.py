@@ -1,139 +1,131 @@
-"""The stages of the search, and how many runs each may take."""
+"""The stages of the fit: search on the cheap road, carry the best to the solver, and mend it."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from traffic2d import limits
+from traffic2d.arrays import Floats
 from traffic2d.parallel import Placement, open_workers
 from traffic2d.progress import Progress
+from traffic2d.studies.calibrate.detectors import rules
+from traffic2d.studies.calibrate.detectors.cheap_road import CheapRoad
 from traffic2d.studies.calibrate.detectors.corridor import Corridor
-from traffic2d.studies.calibrate.detectors.misfit import Misfit, Residuals
-from traffic2d.studies.calibrate.detectors.search import Search
+from traffic2d.studies.calibrate.detectors.flows import Flows
+from traffic2d.studies.calibrate.detectors.search import Descent, descend
 from traffic2d.studies.calibrate.detectors.survey import Survey
 from traffic2d.studies.calibrate.detectors.trial import Trial
-from traffic2d.studies.calibrate.detectors.tuning import with_free_speeds, with_queues_in_place
-from traffic2d.studies.calibrate.detectors.unknowns import Unknowns
-from traffic2d.studies.calibrate.settings import CorridorSettings
+from traffic2d.studies.calibrate.detectors.uncertainty import draws
+from traffic2d.studies.calibrate.detectors.unknowns import OF_SECOND_ORDER
 
-_WORK = 4.5e10
-"""Cells × classes × steps that a search may take by default: some minutes on two cores."""
-_PER_STEP, _PER_SET_UP = 200, 7e5
-"""The work, in the same unit, of a step by itself, and of setting the road up or changing it."""
-_FEWEST_RUNS_EACH = 15
-"""For each unknown."""
-_DRAWS = 400
+_WORTH_WORKERS = 5e8
+"""Cell-steps of a search. A smaller one is over before new processes have started."""
 
 
 @dataclass(frozen=True)
 class Fit:
     corridor: Corridor
-    plausible: list[Corridor]
-    """Draws from the uncertainty of the fit."""
-    runs: int
-    sizes: tuple[int, ...] = ()
-    """The classes whose size in cars was fitted."""
+    flows: Flows
+    plausible: Callable[[], list[Corridor]]
+    """Gives draws from the uncertainty of the fit."""
+
+
+def default_runs(survey: Survey) -> int:
+    """By the data and not by the clock, so that every machine finds the same fit."""
+    if not survey.has_queue:
+        return rules.RUNS_WITH_NO_QUEUE
+    return int(np.clip(rules.RUNS_PER_SLOW_SPEED * survey.day.slowed.sum(), *rules.RUNS))
 
 
 def fit_corridor(
-    survey: Survey,
-    whole_days: Sequence[Trial],
-    settings: CorridorSettings,
-    placement: Placement | None,
-    progress: Progress,
+    survey: Survey, runs: int, seed: int, placement: Placement | None, progress: Progress
 ) -> Fit:
-    corridor = with_queues_in_place(with_free_speeds(survey.guess, whole_days), whole_days)
-    corridor = with_free_speeds(corridor, whole_days)
-    if settings.runs == 0:
-        return Fit(corridor, [], 0)
+    """With about so many `runs` of the cheap road."""
+    if runs == 0:
+        return Fit(survey.guess, survey.flows, list)
+    road, rng = CheapRoad(survey), np.random.default_rng(seed)
+    unknowns, work = road.unknowns, runs * road.cell_steps
+    limits.WORK.check(work, "the fit", "Give fewer --runs")
+    if placement and not placement.scheduler:
+        several = placement.workers > 1 if placement.workers else work > _WORTH_WORKERS
+        placement = placement if several else None
 
-    misfit = _misfit(survey)
-    drivers = enumerate(corridor.drivers) if survey.mix_varies else ()
-    sizes = tuple(k for k, d in drivers if d.pce > 1 and d.name not in (settings.pce or ()))
+    searching, refining, mending = (max(round(share * runs), 1) for share in rules.STAGES)
+    starts = _starts(survey, road, max(round(searching / rules.RUNS_PER_START), 1), rng)
+    descents = [
+        Descent(start, searching // len(starts), rules.STRIDES[0], True) for start in starts
+    ]
+    found = {}
+    warm_up = partial(CheapRoad(survey).cost, unknowns.start)
+    with open_workers(partial(descend, road), placement, warm_up) as workers:
+        for n, result in workers.as_finished(descents):
+            found[n] = result if isinstance(result, tuple) else descend(road, descents[n])
+            progress(rules.STAGES[0] * len(found) / len(starts))
+    vector = found[min(sorted(found), key=lambda n: found[n][0])][1]
+    vector = descend(road, Descent(unknowns.centred(vector), refining, rules.STRIDES[1]))[1]
+    progress(sum(rules.STAGES[:2]))
 
-    def unknowns(start: Corridor, in_detail: bool = True) -> Unknowns:
-        return Unknowns(start, survey, sizes, in_detail)
+    trial = Trial(survey)
 
-    def retuned(start: Corridor) -> Corridor:
-        return with_free_speeds(start, whole_days)
+    def solve(vector: Floats) -> Floats:
+        return trial.run(unknowns.corridor(vector), unknowns.flows(vector)).totals
 
-    size = len(unknowns(corridor))
-    budget, done = settings.runs or _default_runs(misfit, corridor, size), 0
-    with open_workers(misfit, placement) as workers:
-
-        def run_all(corridors: Sequence[Corridor]) -> list[Residuals]:
-            nonlocal done
-            done += len(corridors)
-            progress(min(done / budget, 1))
-            return workers.map(corridors)
-
-        search = Search(misfit, run_all, np.random.default_rng(settings.seed))
-        corridor = retuned(search.descend(unknowns(corridor, False), budget // 7))
-        if survey.has_queue:
-            for section in survey.bottlenecks:
-                corridor = min(corridor, _with_usual_capacity(corridor, section), key=search.cost)
-            corridor = retuned(search.descend(unknowns(corridor, False), budget // 7))
-            if search.is_close(corridor):
-                budget = min(budget, done + _FEWEST_RUNS_EACH * size)
-            else:
-                corridor = retuned(search.evolve(unknowns(corridor, False), budget // 4))
-            for section in survey.bottlenecks:
-                corridor = _lengthened(corridor, section, search, retuned)
-            corridor = search.descend(unknowns(corridor), budget // 7)
-            corridor = search.evolve(unknowns(corridor), budget - done - 3 * size)
-            corridor = _simplified(corridor, search)
-        plausible = search.draws(unknowns(corridor), _DRAWS)
-    return Fit(corridor, plausible, done, sizes)
+    vector = _with_second_order(road, solve, unknowns.centred(vector))
+    vector = _carried(road, solve, vector, mending)
+    progress(1)
+    plausible = partial(draws, road, solve, vector, survey.day.interval, rng)
+    return Fit(unknowns.corridor(vector), unknowns.flows(vector), plausible)
 
 
-def _misfit(survey: Survey) -> Misfit:
-    """The day that is written weighs half as much as all others: its scenario should show it."""
-    parts = [(n, part) for n in range(len(survey.days)) for part in survey.busy_periods(n)]
-    emphasis = [max((n == survey.typical) * (len(survey.days) - 1) / 2, 1) for n, _ in parts]
-    return Misfit([survey.trial(*part) for part in parts], emphasis)
+def _starts(survey: Survey, road: CheapRoad, number: int, rng: np.random.Generator) -> list[Floats]:
+    """From a road that is only just wide enough and has no drop, to one that has room to spare
+    wherever no measured queue begins."""
+    unknowns, starts = road.unknowns, []
+    if not survey.has_queue:
+        return [unknowns.start]
+    for share in (np.arange(number) + rng.random(number)) / number:
+        start, drop = unknowns.start.copy(), share * rules.USUAL_DROP
+        start[unknowns.parts["section_capacity"]] += share * rules.MOST_ROOM * ~survey.has_head
+        start[unknowns.parts["capacity"]] += np.log((1 - drop) / (1 - survey.guess.drop))
+        start[unknowns.parts["drop"]] = drop
+        starts.append(start)
+    return starts
 
 
-def _default_runs(misfit: Misfit, corridor: Corridor, unknowns: int) -> int:
-    """By the size of the job and not by the clock, so that every machine finds the same fit."""
-    layout = corridor.layout
-    top_speed = corridor.free_speeds(corridor.speed_factors.max(axis=0)).max()
-    steps = sum(trial.day.duration for trial in misfit.trials) * top_speed / layout.dx
-    cells = layout.length / layout.dx * layout.lanes.max() * len(corridor.drivers)
-    set_ups = 2 * len(misfit.trials) + sum(len(incident.times) for incident in corridor.incidents)
-    affordable = _WORK / (steps * (cells + _PER_STEP) + set_ups * _PER_SET_UP)
-    runs = int(max(min(affordable, 2.5 * unknowns**2), _FEWEST_RUNS_EACH * unknowns))
-    limits.WORK.check(runs * steps * cells, "the fit", "Give fewer --days or --runs")
-    return runs
+def _carried(
+    road: CheapRoad, solve: Callable[[Floats], Floats], vector: Floats, runs: int
+) -> Floats:
+    """Lanes and classes make the solver's run differ a little from the cheap one. So in turn, the
+    cheap road is matched to the solver, and takes some steps from there (defect correction)."""
+    rounds = min(rules.CARRY_ROUNDS, runs)
+    best, stride = (np.inf, vector, np.zeros(0)), rules.STRIDES[2]
+    for left in range(rounds, -1, -1):
+        run = solve(vector)
+        cost = road.misfit.cost(run) + road.unknowns.penalty(vector)[0]
+        if cost < best[0]:
+            best = cost, vector, run
+        else:
+            stride *= rules.BACK_OFF
+        road.match(*best[1:])
+        if left:
+            vector = descend(road, Descent(best[1], runs // rounds + 1, stride))[1]
+    return best[1]
 
 
-def _with_usual_capacity(corridor: Corridor, section: int) -> Corridor:
-    capacities = corridor.capacities.copy()
-    capacities[section] = corridor.capacity
-    return replace(corridor, capacities=capacities)
+def _with_second_order(
+    road: CheapRoad, solve: Callable[[Floats], Floats], vector: Floats
+) -> Floats:
+    """The cheap road has no second order, so the solver tries steps either way in its two values."""
+    unknowns = road.unknowns
+    steps = np.diag(unknowns.step)[unknowns.among(OF_SECOND_ORDER) & (unknowns.step > 0)]
 
+    def cost(vector: Floats) -> float:
+        return road.misfit.cost(solve(vector)) + unknowns.penalty(vector)[0]
 
-def _lengthened(
-    corridor: Corridor, first: int, search: Search, retuned: Callable[[Corridor], Corridor]
-) -> Corridor:
-    """With a bottleneck's capacity over as many stations as their speeds show it."""
-    least = search.cost(corridor)
-    for section in range(first, len(corridor.capacities)):
-        capacities = corridor.capacities.copy()
-        capacities[section] = min(capacities[[first, section]])
-        longer = retuned(
-            replace(corridor, capacities=capacities, throats=corridor.throats - {first})
-        )
-        if (cost := search.cost(longer)) >= least:
-            break
-        corridor, least = longer, cost
-    return corridor
-
-
-def _simplified(corridor: Corridor, search: Search) -> Corridor:
-    """With the model's own capacity in every section where that fits about as well."""
-    allowed = search.cost(corridor) + 1
-    for section in np.argsort(np.abs(corridor.capacities - corridor.capacity)).tolist():
-        if (cost := search.cost(simpler := _with_usual_capacity(corridor, section))) < allowed:
-            corridor, allowed = simpler, min(allowed, cost + 1)
-    return corridor
+    least = cost(vector) if len(steps) else 0.0
+    for step in (size * step for size in (4, 2, 1) for step in steps):
+        tried = [unknowns.bounded(vector + sign * step) for sign in (1, -1)]
+        least, vector = min((least, vector), *((cost(v), v) for v in tried), key=lambda c: c[0])
+    return vector

@@ -1,55 +1,155 @@
 """What enters and leaves a corridor, from the counts alone.
 
 Two stations with no ramp between them still count a few per cent apart, and a model that trusts
-both fills or drains. So each stretch between ramps first gets one count that all its stations
-share, allowing for the vehicles that are stored between them. A ramp is the step from one such
-stretch to the next.
+both fills or drains. So each stretch first gets one count that all its stations share, allowing for
+the vehicles that are stored between them and for those that ramp detectors count. What is left of
+the step from one such stretch to the next is a ramp that has no detector.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
-from traffic2d.arrays import Bools, Floats
+from traffic2d.arrays import Bools, Floats, Ints
 from traffic2d.detectors.congestion import episodes
-from traffic2d.detectors.data import DetectorData
-from traffic2d.detectors.segments import DRIFT, segments
+from traffic2d.detectors.segments import DRIFT, segment
+from traffic2d.studies.calibrate.detectors import rules
+from traffic2d.studies.calibrate.detectors.days import ramp_flow
 from traffic2d.studies.calibrate.detectors.layout import Layout
 from traffic2d.studies.calibrate.detectors.measured import Measured, filled
+from traffic2d.studies.calibrate.detectors.restrictions import Restriction
 
-_DRIFT_SECONDS, _RIPPLE_SECONDS, _MIX_SECONDS = 1800.0, 180.0, 1800.0
-_LEAST_RAMP = 0.01
-"""Of the road's traffic. Less than this in one sense is noise on a ramp of the other."""
-_RAMP_RIPPLE = 0.04
-_ALIKE = 0.8
-"""The best correlation of two stations' counts, whose intervals cut platoons differently."""
-_MOST_LEAVING = 0.95
-_BACKLOG, _BACKLOG_SECONDS = 0.1, 900.0
-"""Demand is this share above the count, for so long, once a queue passes the first station."""
+KINDS = "on", "off"
+ON, OFF = range(2)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Flows:
-    """In vehicles a second. Time is the last axis; ramps are by their segment."""
+    """In vehicles a second. Time is the last axis."""
 
-    through: Floats
-    """(anchor, interval): the counts without their drift."""
+    interval: float
     entrance: Floats
-    """(class, interval)."""
-    joining: dict[int, Floats]
-    """(class, interval)."""
-    leaving: dict[int, Floats]
-    """The share that leaves."""
     exit: Floats
-    """What passes the end while a queue stands there; otherwise NaN."""
+    """What passes the end while a queue stands there; otherwise infinite."""
+    counted: Floats
+    """(ON or OFF, segment, interval): by ramp detectors."""
+    detectors: tuple[dict[int, list[str]], ...]
+    """For ON and OFF, their names by segment."""
+    inferred: Floats
+    """(segment, interval): what joins besides, less what leaves."""
+    infers: Bools
+    """(ON or OFF, segment): whether there is such a ramp with no detector."""
+    passing: Floats
+    """(segment, interval): what enters it."""
+    mix: Floats
+    """(anchor, class, interval): the shares of those who enter the road just before it."""
+
+    @cached_property
+    def ramps(self) -> list[Ints]:
+        """For ON and OFF, the segments that have one."""
+        return [np.flatnonzero(has) for has in self.infers | self.counted.any(axis=2)]
+
+    @cached_property
+    def joining(self) -> Floats:
+        """(on-ramp, interval)."""
+        flow = self.counted[ON] + np.maximum(self.inferred, 0) * self.infers[ON, :, None]
+        return flow[self.ramps[ON]]
+
+    @cached_property
+    def leaving(self) -> Floats:
+        """(off-ramp, interval): a share."""
+        flow = self.counted[OFF] + np.maximum(-self.inferred, 0) * self.infers[OFF, :, None]
+        return np.minimum(flow / self.passing, rules.MOST_LEAVING)[self.ramps[OFF]]
+
+    def corrected(self, shares: Floats) -> Self:
+        """With the entrance, each segment's inferred ramps and the exit changed by these `shares`
+        of the traffic there, which are by (place, interval)."""
+        return replace(
+            self,
+            entrance=self.entrance * (1 + shares[0]),
+            inferred=self.inferred + self.passing * shares[1:-1],
+            exit=self.exit * (1 + shares[-1]),
+        )
+
+    def by_shares(self, corrected: Self, entering: Floats, leaving: Floats, exit: Floats) -> Floats:
+        """The slopes of a cost in the shares that gave `corrected`, from those in its flows.
+        `entering` has the entrance, and then the on-ramps."""
+        ramps = np.zeros((2, *self.inferred.shape))
+        ramps[ON, self.ramps[ON]], ramps[OFF, self.ramps[OFF]] = entering[1:], -leaving
+        ramps *= self.infers[..., None]
+        inner = np.where(corrected.inferred > 0, ramps[ON] * self.passing, ramps[OFF])
+        capped = np.where(np.isfinite(self.exit), self.exit, 0)
+        return np.vstack([entering[0] * self.entrance, inner, exit * capped])
+
+    def largest_change(self, before: Self) -> float:
+        """The largest correction of the entrance or of a ramp, as a share of the traffic there."""
+        ramps = np.abs(self.inferred - before.inferred) / self.passing
+        entrance = np.abs(self.entrance - before.entrance) / np.maximum(before.entrance, 1e-9)
+        return float(max(ramps.max(), entrance.max()))
 
 
-def ramp_segments(data: DetectorData, layout: Layout) -> list[int]:
-    """The segments with a ramp. Small steps that add up to more than any drift count as one too."""
-    found = segments(data.at(layout.anchors))
-    steps = np.log([max(segment.ratio, 1e-3) for segment in found])
-    ramps = {n for n, segment in enumerate(found) if segment.ramp}
+def read_flows(day: Measured, layout: Layout, restrictions: Sequence[Restriction]) -> Flows:
+    anchors = layout.anchors
+    through, density = filled(day.flow)[anchors], filled(day.density)[anchors]
+    stored = np.diff(layout.x[anchors])[:, None] * (density[1:] + density[:-1]) / 2
+    storing = np.gradient(stored, day.interval, axis=1)
+    counted, detectors = _ramp_counts(day, layout)
+    known = counted[ON] - counted[OFF] - storing
+    ramps = _unexplained_steps(day, layout, counted[ON] - counted[OFF])
+
+    # What would pass each station if the road before it stored nobody, and had no counted ramp.
+    level = through - np.vstack([0 * known[0], np.cumsum(known, axis=0)])
+    for first, end in pairwise([0, *(n + 1 for n in ramps), len(anchors)]):
+        own = day.smoothed(level[first:end], rules.DRIFT_SECONDS)
+        through[first:end] += np.median(own, axis=0) - own
+    through = np.maximum(through, 0)
+    inferred = day.smoothed(np.diff(through, axis=0) - known, rules.RAMP_SECONDS)
+    inferred[~np.isin(np.arange(len(inferred)), ramps)] = 0
+    inferred, infers = _without_noise(inferred, rules.LEAST_RAMP * through[:-1].sum(axis=1))
+
+    return Flows(
+        day.interval,
+        through[0],
+        np.where(_is_blocked(day, layout, restrictions), through[-1], np.inf),
+        counted,
+        detectors,
+        inferred,
+        infers,
+        np.maximum(day.smoothed(through[:-1] - storing / 2, rules.RAMP_SECONDS), 1e-9),
+        _mix(day, anchors),
+    )
+
+
+def _ramp_counts(day: Measured, layout: Layout) -> tuple[Floats, tuple[dict[int, list[str]], ...]]:
+    """`Flows.counted` and `Flows.detectors`. A detector that is mostly silent is not used."""
+    data = day.data
+    places = data.x[layout.anchors]
+    counted = np.zeros((2, len(places) - 1, len(data.start)))
+    detectors: tuple[dict[int, list[str]], ...] = {}, {}
+    for ramp in data.ramps:
+        x, flow = data.direction * (ramp.position - data.positions[0]), ramp_flow(ramp, data)
+        # A station at an interchange stands after its off-ramp and before its on-ramp.
+        n = int(np.searchsorted(places, x, "right" if ramp.kind == "on" else "left")) - 1
+        if 0 <= n < len(places) - 1 and np.isfinite(flow).mean() >= 0.5 and (flow > 0).any():
+            counted[KINDS.index(ramp.kind), n] += filled(flow[None])[0]
+            detectors[KINDS.index(ramp.kind)].setdefault(n, []).append(ramp.name)
+    return counted, detectors
+
+
+def _unexplained_steps(day: Measured, layout: Layout, counted: Floats) -> list[int]:
+    """The segments whose counts differ by more than drift and the `counted` net flow of their
+    ramps. Small steps that add up to more than any drift count as one too."""
+    totals, found = day.data.over_lanes().over_classes(), []
+    for n, flow in enumerate(counted):
+        pair = totals.at(layout.anchors[n : n + 2])
+        gained = np.array([0 * flow, flow])[..., None, None] * day.interval
+        found.append(segment(replace(pair, count=np.maximum(pair.count - gained, 0)), 0, 1))
+    steps = np.log([max(own.ratio, 1e-3) for own in found])
+    ramps = {n for n, own in enumerate(found) if own.ramp}
     while True:
         for first, end in pairwise([-1, *sorted(ramps), len(steps)]):
             inner = steps[first + 1 : end]
@@ -60,103 +160,32 @@ def ramp_segments(data: DetectorData, layout: Layout) -> list[int]:
             return sorted(ramps)
 
 
-def read_flows(day: Measured, layout: Layout, ramps: list[int], inner_cause: Bools) -> Flows:
-    """`inner_cause` is when slow traffic at the last station comes from an incident before it."""
-    anchors = layout.anchors
-    counted, density = filled(day.flow)[anchors], filled(day.density)[anchors]
-    stored = np.diff(layout.x[anchors])[:, None] * (density[1:] + density[:-1]) / 2
-    storing = np.gradient(stored, day.interval, axis=1)
-    # What would pass each station if the road before it stored nobody.
-    unstored = counted + np.vstack([0 * storing[0], np.cumsum(storing, axis=0)])
-    through = counted.copy()
-    for first, end in pairwise([0, *(segment + 1 for segment in ramps), len(anchors)]):
-        own = day.smoothed(unstored[first:end], _DRIFT_SECONDS)
-        through[first:end] += np.median(own, axis=0) - own
-    through, lasting = np.maximum(through, 0), _lasting_ripple(day, layout)
-
-    by_class = np.array([filled(flow)[anchors] for flow in np.moveaxis(day.class_flow, 2, 0)])
-    joining, leaving = {}, {}
-    for segment in ramps:
-        net = _ramp_flow(
-            through[segment + 1] - through[segment] + storing[segment],
-            through[segment],
-            lasting,
-            day,
-        )
-        on, off = _on_and_off(net, _LEAST_RAMP * through[segment].sum())
-        if on.any():
-            gain = day.smoothed(by_class[:, segment + 1] - by_class[:, segment], _MIX_SECONDS)
-            usual = day.smoothed(by_class[:, segment + 1], _MIX_SECONDS)
-            joining[segment] = on * _shares(np.maximum(gain, 0) + _LEAST_RAMP * usual)
-        if off.any():
-            passing = day.smoothed(through[segment] - storing[segment] / 2, _RIPPLE_SECONDS)
-            leaving[segment] = np.minimum(off / np.maximum(passing, 1e-9), _MOST_LEAVING)
-
-    mix = _shares(_with_ripple(by_class[:, 0], lasting, day))
-    entrance = mix * _with_backlog(_with_ripple(through[0], lasting, day), day)
-    blocked = _in_episodes(day.slowed[-1], day) & ~inner_cause
-    return Flows(through, entrance, joining, leaving, np.where(blocked, through[-1], np.nan))
+def _without_noise(net: Floats, least: Floats) -> tuple[Floats, Bools]:
+    """`Flows.inferred` and `Flows.infers`. What is dropped of the lesser kind is taken off the
+    greater, so that the day's total holds."""
+    parts = np.maximum([net, -net], 0)
+    sums = parts.sum(axis=2)
+    kept = np.where(sums.min(axis=0) > least, sums, np.maximum(sums - sums[::-1], 0))
+    parts *= (kept / np.maximum(sums, 1e-9))[..., None]
+    return parts[ON] - parts[OFF], kept > 0
 
 
-def _lasting_ripple(day: Measured, layout: Layout) -> float:
-    """The share of a count's ripple that the next station sees too. The rest is noise.
-
-    The ripple matters, since a road breaks down on a peak of a minute or two.
-    """
-    flow, times, alike = filled(day.flow), day.data.t, []
-    ripple = flow - day.smoothed(flow, _RIPPLE_SECONDS)
-    for before, after in pairwise(layout.anchors):
-        free = day.free[before] & day.free[after]
-        if free.sum() > 10:
-            lag = (layout.x[after] - layout.x[before]) / np.median(day.speed[before, free])
-            sent, seen = np.interp(times - lag, times, ripple[before])[free], ripple[after, free]
-            alike.append(sent @ seen / np.sqrt((sent @ sent) * (seen @ seen) + 1e-30))
-    return float(np.clip(np.median(alike) / _ALIKE, 0, 1)) if alike else 0.0
+def _mix(day: Measured, anchors: Ints) -> Floats:
+    """At the entrance as counted; on a ramp, as the classes gain there."""
+    counted = np.stack([filled(flow)[anchors] for flow in np.moveaxis(day.class_flow, 2, 0)], 1)
+    usual = day.smoothed(counted, rules.DRIFT_SECONDS)
+    gain = np.maximum(np.diff(usual, axis=0), 0) + rules.LEAST_RAMP * usual[1:]
+    weights = np.vstack([counted[:1], gain])
+    weights += 1e-9 * (weights.mean(axis=2, keepdims=True) + 1e-9)
+    return weights / weights.sum(axis=1, keepdims=True)
 
 
-def _with_ripple(values: Floats, share: Floats | float, day: Measured) -> Floats:
-    smooth = day.smoothed(values, _RIPPLE_SECONDS)
-    return smooth + share * (values - smooth)
-
-
-def _ramp_flow(net: Floats, road: Floats, lasting: float, day: Measured) -> Floats:
-    """A difference of counts keeps its ripple only where that is small enough to be a ramp's."""
-    scatter = np.sqrt(day.smoothed((net - _with_ripple(net, 0, day)) ** 2, _DRIFT_SECONDS))
-    plausible = _RAMP_RIPPLE * day.smoothed(road, _DRIFT_SECONDS)
-    return _with_ripple(net, lasting * np.minimum(plausible / (scatter + 1e-9), 1) ** 2, day)
-
-
-def _on_and_off(net: Floats, least: float) -> tuple[Floats, Floats]:
-    on, off = np.maximum(net, 0), np.maximum(-net, 0)
-    if min(on.sum(), off.sum()) > least:
-        return on, off
-    # What is dropped of the lesser is taken off the greater, so that the day's total holds.
-    total = net.sum()
-    return on * max(total, 0) / max(on.sum(), 1e-9), off * max(-total, 0) / max(off.sum(), 1e-9)
-
-
-def _shares(by_class: Floats) -> Floats:
-    weights = by_class + 1e-9 * (by_class.mean(axis=1, keepdims=True) + 1e-9)
-    return weights / weights.sum(axis=0)
-
-
-def _in_episodes(slow: Bools, day: Measured) -> Bools:
-    """Without lone slow minutes, and with the short breaks between waves."""
-    lasting = np.zeros_like(slow)
-    for episode in episodes(slow, round(300 / day.interval)):
-        lasting[episode] = slow[episode].sum() * day.interval >= 180
-    return lasting
-
-
-def _with_backlog(flow: Floats, day: Measured) -> Floats:
-    """In a queue, the first station counts what the road takes, and more are waiting before it.
-
-    How many is not measured. Some are made to arrive early, so that the queue stays fed.
-    """
-    waiting = np.zeros(len(flow) + 1)
-    for episode in episodes(_in_episodes(day.queued[0], day), round(900 / day.interval)):
-        since = day.interval * np.arange(episode.stop - episode.start + 1)
-        until = since[::-1] if episode.stop < len(flow) else np.inf
-        seconds = np.minimum(np.minimum(since, until), _BACKLOG_SECONDS)
-        waiting[episode.start : episode.stop + 1] = _BACKLOG * flow[episode].mean() * seconds
-    return np.maximum(flow + np.diff(waiting) / day.interval, 0)
+def _is_blocked(day: Measured, layout: Layout, restrictions: Sequence[Restriction]) -> Bools:
+    """When a queue from downstream stands at the last station, with the gaps between its waves."""
+    slow, blocked = day.slowed[-1], np.zeros(len(day.data.start), bool)
+    for episode in episodes(slow, round(rules.QUEUE_BREAK / 2 / day.interval)):
+        blocked[episode] = slow[episode].sum() * day.interval >= rules.RAMP_SECONDS
+    for site in restrictions:
+        if site.segment == len(layout.anchors) - 2:  # traffic is still speeding up after it
+            blocked &= ~site.holds_at(day.data.start, rules.QUEUE_BREAK)
+    return blocked

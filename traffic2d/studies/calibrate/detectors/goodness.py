@@ -5,10 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from traffic2d.arrays import Floats
-from traffic2d.detectors.congestion import (
-    congested,
-)
-from traffic2d.results.summaries.corridor import Goodness
+from traffic2d.detectors.congestion import congested
+from traffic2d.results.summaries.corridor import Goodness, HourOfTravel
 from traffic2d.studies.calibrate.detectors.layout import Layout
 from traffic2d.studies.calibrate.detectors.measured import Measured, filled
 from traffic2d.studies.calibrate.detectors.trial import Simulated
@@ -18,16 +16,17 @@ GOOD_GEH, GOOD_TRAVEL_TIME = 5.0, 0.15
 _LANE_SECONDS = 900.0
 
 
-def goodness(runs: Sequence[tuple[Measured, Simulated]], layout: Layout) -> Goodness:
-    """Of one day or several. The baseline for speeds is each station's mean."""
-    measured = np.hstack([day.speed for day, _ in runs])
-    simulated = np.hstack([run.speed() for _, run in runs])
+def goodness(days: Sequence[Measured], run: Simulated, layout: Layout) -> Goodness:
+    """Against one day or several. The baseline for speeds is each station's mean."""
+    measured = np.hstack([day.speed for day in days])
+    simulated = np.tile(run.speed(), len(days))
     measured = np.where(np.isnan(simulated), np.nan, measured)
     counted = np.maximum(np.isfinite(measured).sum(axis=1, keepdims=True), 1)
     mean = np.nansum(measured, axis=1, keepdims=True) / counted
-    spent = np.sum([time_spent(day, run, layout) for day, run in runs], axis=0)
-    hourly = np.abs(np.concatenate([geh(day, run, HOUR).ravel() for day, run in runs]))
-    trips = np.hstack([travel_times(day, run, layout) for day, run in runs])
+    spent = np.sum([time_spent(day, run, layout) for day in days], axis=0)
+    hourly = np.abs(np.concatenate([geh(day, run, HOUR).ravel() for day in days]))
+    driven = np.array([travel_times(day.speed, day.interval, layout) for day in days])
+    trips = travel_times(run.speed(), days[0].interval, layout) / driven
     slow = congested(measured), congested(simulated) & np.isfinite(measured)
     either = np.logical_or(*slow).sum()
     return {
@@ -39,9 +38,9 @@ def goodness(runs: Sequence[tuple[Measured, Simulated]], layout: Layout) -> Good
             "error": spent[1] / spent[0] - 1,
         },
         "geh_under_5": _share_under(hourly, GOOD_GEH),
-        "travel_times_within_15": _share_under(np.abs(trips[1] / trips[0] - 1), GOOD_TRAVEL_TIME),
+        "travel_times_within_15": _share_under(np.abs(trips - 1), GOOD_TRAVEL_TIME),
         "queue_overlap": np.logical_and(*slow).sum() / either if either else None,
-        "misplaced_share": _misplaced(runs),
+        "misplaced_share": _misplaced(days, run),
     }
 
 
@@ -66,20 +65,53 @@ def geh(day: Measured, run: Simulated, seconds: float) -> Floats:
     return (simulated - measured) / np.sqrt((simulated + measured) / 2 + 1e-9)
 
 
-def travel_times(day: Measured, run: Simulated, layout: Layout) -> Floats:
-    """(measured or simulated, interval): from the first station to the last, at their speeds.
+def travel_times(speeds: Floats, interval: float, layout: Layout) -> Floats:
+    """By interval of departure: from the first station to the last, at their `speeds`.
 
     NaN for a trip that starts too late to finish.
     """
-    times = day.interval * np.arange(day.speed.shape[1] + 1)
-    start, trips = times[:-1] + day.interval / 2, []
-    for speeds in (day.speed, run.speed()):
-        now = start
-        for speed, length in zip(filled(speeds), layout.stretches, strict=True):
-            driven = np.append(0, np.cumsum(np.maximum(speed, 0.1))) * day.interval
-            now = np.interp(np.interp(now, times, driven) + length, driven, times, right=np.nan)
-        trips.append(now - start)
-    return np.array(trips)
+    times = interval * np.arange(speeds.shape[1] + 1)
+    now = start = times[:-1] + interval / 2
+    for speed, length in zip(filled(speeds), layout.stretches, strict=True):
+        driven = np.append(0, np.cumsum(np.maximum(speed, 0.1))) * interval
+        now = np.interp(np.interp(now, times, driven) + length, driven, times, right=np.nan)
+    return np.where(np.isfinite(speeds).any(axis=0), now - start, np.nan)
+
+
+def travel_time_band(days: Sequence[Measured], layout: Layout) -> Floats:
+    """(the 10th or the 90th percentile of the days, interval)."""
+    return _band(np.array([travel_times(day.speed, day.interval, layout) for day in days]))[::2]
+
+
+def travel_time_by_hour(
+    fitted: Measured, days: Sequence[Measured], run: Simulated, layout: Layout
+) -> list[HourOfTravel]:
+    """The mean over the departures of each hour, of the run and of the measured days."""
+    speeds = [run.speed(), *(day.speed for day in days)]
+    trips = np.array([travel_times(own, fitted.interval, layout) for own in speeds])
+    hours, first = np.unique(fitted.data.start // HOUR, return_index=True)
+    sums, counts = np.add.reduceat([np.nan_to_num(trips), np.isfinite(trips)], first, axis=2)
+    means = sums / np.where(counts > 0, counts, np.nan)
+    return [
+        {
+            "hour": fitted.data.show_time(HOUR * hour),
+            "simulated": simulated,
+            "measured": median,
+            "band": [low, high],
+        }
+        for hour, simulated, low, median, high in zip(
+            hours, means[0], *_band(means[1:]), strict=True
+        )
+        if np.isfinite(simulated + median)
+    ]
+
+
+def _band(by_day: Floats) -> Floats:
+    """The 10th, 50th and 90th percentile."""
+    band, known = np.full((3, by_day.shape[1]), np.nan), np.isfinite(by_day).any(axis=0)
+    if known.any():
+        band[:, known] = np.nanpercentile(by_day[:, known], [10, 50, 90], axis=0)
+    return band
 
 
 def lane_counts(day: Measured, run: Simulated) -> Floats:
@@ -94,12 +126,12 @@ def lane_counts(day: Measured, run: Simulated) -> Floats:
     return _in_periods(np.where(known, [measured, simulated], 0), parts, 2)
 
 
-def _misplaced(runs: Sequence[tuple[Measured, Simulated]]) -> dict[str, float] | None:
+def _misplaced(days: Sequence[Measured], run: Simulated) -> dict[str, float] | None:
     """The share of vehicles that would have to change lane; and the same for an even spread."""
-    day = runs[0][0]
+    day = days[0]
     if not day.data.by_lane or day.lanes.max() < 2:
         return None
-    measured, simulated = np.concatenate([lane_counts(*pair) for pair in runs], axis=2)
+    measured, simulated = np.concatenate([lane_counts(own, run) for own in days], axis=2)
     exists = np.arange(measured.shape[2]) < day.lanes[:, None]
     total = measured.sum(axis=2, keepdims=True)
 

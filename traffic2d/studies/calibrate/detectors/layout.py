@@ -11,14 +11,12 @@ from traffic2d.arrays import Floats, Ints
 from traffic2d.detectors.data import DetectorData
 from traffic2d.errors import InputError
 from traffic2d.solver.setup import CFL
+from traffic2d.studies.calibrate.detectors import rules
 
 _LEAD_IN = 2
 """Cells before the first station, since the first of all is still being filled."""
-_LONGEST_CELL, _SHORTEST_SECTION, _FEWEST_CELLS = 300.0, 200.0, 20
 _BETWEEN_STOPS = 10.0
 """Seconds. `simulate` stops this often to measure, so whole steps should just fill them."""
-_SHORT_CELL, _SMALL_JOB = 110.0, 1.5e6
-"""Metres; and cells × classes × steps."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +44,9 @@ class Layout:
         """The stations that are far enough apart for a ramp to lie between; both ends are."""
 
         def apart(before: int, after: int) -> bool:
-            # Where a lane ends, those who stay need a cell to leave it in.
-            least = max(
-                1 + (self.lanes[after] < self.lanes[before]), round(_SHORTEST_SECTION / self.dx)
-            )
+            # A lane needs a cell to begin or end in: see `cell_lanes`.
+            changes = self.lanes[after] != self.lanes[before]
+            least = max(1 + changes, round(rules.SHORTEST_SECTION / self.dx))
             return bool(self.faces[after] - self.faces[before] >= least)
 
         chosen = [0]
@@ -65,9 +62,25 @@ class Layout:
         return np.array([0, *((faces[:-1] + faces[1:]) // 2 * self.dx), self.length])
 
     @cached_property
-    def section_of(self) -> Ints:
-        """By station: the section of the cell in which its density is measured."""
-        return np.searchsorted(self.edges, (self.faces - 0.5) * self.dx) - 1
+    def cell_sections(self) -> Ints:
+        return np.repeat(
+            np.arange(len(self.anchors)), np.round(np.diff(self.edges) / self.dx).astype(int)
+        )
+
+    @cached_property
+    def cell_lanes(self) -> Ints:
+        """A lane reaches one cell into a section that lacks it, if the section has another cell.
+
+        So drivers merge and spread out where a lane has the narrower section's capacity. Otherwise
+        the few lanes that go through, at the wider section's capacity, would be a bottleneck.
+        """
+        own = self.lanes[self.anchors][self.cell_sections]
+        lanes = own.copy()
+        for shift in (1, -1):
+            for cell in range(1, len(own) - 1):
+                if own[cell - shift] > own[cell] and lanes[cell + shift] == own[cell]:
+                    lanes[cell] = own[cell - shift]
+        return lanes
 
     @cached_property
     def stretches(self) -> Floats:
@@ -76,11 +89,6 @@ class Layout:
 
     def ends_of(self, segment: int) -> list[str]:
         return [self.names[n] for n in self.anchors[segment : segment + 2]]
-
-    def throat_end(self, section: int) -> float:
-        """Just before the cell of its station; or the section's end, if that leaves no cell."""
-        end = (self.faces[self.anchors[section]] - 1) * self.dx
-        return float(end if end > self.edges[section] else self.edges[section + 1])
 
     def off_ramp_in(self, segment: int) -> float:
         """Just past its station, so that those who leave are gone before any lane ends."""
@@ -94,17 +102,13 @@ class Layout:
 def lay_out(data: DetectorData, lanes: Ints, top_speed: float, dx: float | None) -> Layout:
     if dx is None:
         spacing = float(np.median(np.diff(np.unique(data.x))))
-        wanted = min(
-            _LONGEST_CELL, max(spacing, _SHORTEST_SECTION) / 2.5, data.x[-1] / _FEWEST_CELLS
-        )
-        # Shorter cells time a breakdown better, so a small job gets them.
-        seconds = len(data.start) * data.interval
-        work = data.x[-1] * lanes.max() * data.count.shape[3] * seconds * top_speed
-        wanted = min(wanted, max(math.sqrt(work / _SMALL_JOB), _SHORT_CELL))
+        between = max(spacing, rules.SHORTEST_SECTION) / rules.CELLS_BETWEEN_STATIONS
+        wanted = min(rules.LONGEST_CELL, between, data.x[-1] / rules.FEWEST_CELLS)
         reach = top_speed * _BETWEEN_STOPS / CFL["upwind"]
         dx = float(math.ceil(reach / math.ceil(reach / wanted - 0.1)))
     elif dx > data.x[-1] / 4:
         raise InputError(f"dx: leaves the road too few cells; give at most {data.x[-1] / 4:.0f} m")
-    limits.CELLS.check(data.x[-1] / dx * lanes.max(), "dx", "Make it larger")
-    limits.STEPS.check(len(data.start) * data.interval * top_speed / dx, "dx", "Make it larger")
+    # The search keeps every cell of every step.
+    steps = len(data.start) * data.interval * top_speed / dx
+    limits.CELLS.check(steps * data.x[-1] / dx, "dx", "Make it larger, or narrow --t-range")
     return Layout(data.names, np.round(data.x + _LEAD_IN * dx, 1), lanes, dx, top_speed)

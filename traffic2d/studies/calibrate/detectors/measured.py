@@ -7,11 +7,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from traffic2d.arrays import Bools, Floats, Ints
-from traffic2d.detectors.congestion import (
-    congested,
-    slowed,
-)
+from traffic2d.detectors.congestion import congested, slowed
 from traffic2d.detectors.data import DetectorData
+from traffic2d.studies.calibrate.detectors import rules
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +51,21 @@ class Measured:
     def lane_flow(self) -> Floats:
         """In cars a second and lane."""
         return self.class_flow @ self.pce / self.lanes[:, None]
+
+    @cached_property
+    def highest_flows(self) -> Floats:
+        """By station: the `lane_flow` that it reaches in three intervals."""
+        flows = np.sort(np.nan_to_num(self.lane_flow), axis=1)
+        return flows[:, -min(3, (flows.shape[1] + 9) // 10)]
+
+    @cached_property
+    def size(self) -> Floats:
+        """The mean size of the vehicles that pass about then, in cars."""
+        flows = np.moveaxis(np.nan_to_num(self.class_flow), 2, 1)
+        flows = (
+            self.smoothed(flows, rules.RAMP_SECONDS) + 1e-9 * (flows.mean((0, 2)) + 1e-9)[:, None]
+        )
+        return self.pce @ flows / flows.sum(axis=1)
 
     @cached_property
     def lane_density(self) -> Floats:

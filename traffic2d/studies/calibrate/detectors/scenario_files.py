@@ -14,9 +14,11 @@ MODEL, SCENARIO = "model.toml", "scenario.toml"
 
 _ORDER = ("section", "closure", "inflow", "on_ramp", "off_ramp", "exit", "detector", "initial")
 _ABOUT = {
-    "section": "Where the road differs from the model. A capacity is that of one lane, in cars.",
+    "section": "Where the road differs from the model. A capacity is that of one lane, in cars. "
+    "One with a start and an end is a bottleneck that passes less at those hours on most days.",
     "closure": "Incidents. The data shows what the site passed, but not which lane was closed.",
-    "on_ramp": "Ramp flows are differences of counts: they are the vehicles that did get on.",
+    "on_ramp": "Ramp flows are the vehicles that did get on: counted by the detector that names the "
+    "ramp, or else the difference of two stations' counts.",
     "exit": "What left the road while a queue from downstream stood at its end.",
     "initial": "The traffic that was on the road at the start.",
 }

@@ -1,123 +1,42 @@
-"""Two optimisers over the unknowns: Gauss–Newton to get near, and CMA-ES to get past local minima.
+"""A descent on the cheap road, by Adam (Kingma and Ba 2015)."""
 
-Whether and when a road breaks down changes in jumps, so slopes alone stop short of the best fit.
-They still tell which changes matter, and CMA-ES starts with its steps shaped by them.
-"""
-
-import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from traffic2d.arrays import Floats
-from traffic2d.studies.calibrate.detectors.corridor import Corridor
-from traffic2d.studies.calibrate.detectors.misfit import Misfit, Residuals
-from traffic2d.studies.calibrate.detectors.unknowns import Unknowns
+from traffic2d.studies.calibrate.detectors.cheap_road import CheapRoad
+from traffic2d.studies.calibrate.detectors.unknowns import OF_SECOND_ORDER
 
-_WIDEST = 4.0
-"""Steps. No unknown is searched further than this, nor given a wider interval."""
-_MOST_STEPS, _FIRST_WIDTH = 5, 1.2
-_BLOCK_SECONDS = 1800.0
-_SETTLED = 0.3
-"""A search ends once its trials differ by less than this in cost."""
+_MOMENTUM, _MEMORY = 0.8, 0.97
 
 
-@dataclass(frozen=True)
-class Search:
-    misfit: Misfit
-    run_all: Callable[[Sequence[Corridor]], list[Residuals]]
-    rng: np.random.Generator
-
-    def is_close(self, corridor: Corridor) -> bool:
-        """Whether its errors are about those of the grid, as with simulated data."""
-        return self.run_all([corridor])[0].is_negligible
-
-    def cost(self, corridor: Corridor) -> float:
-        return self.misfit.cost(self.run_all([corridor])[0])
-
-    def residuals(self, unknowns: Unknowns, vectors: Floats, weight: Floats) -> Floats:
-        found = self.run_all([unknowns.corridor(vector) for vector in vectors])
-        return np.array([residuals.residuals(weight) for residuals in found])
-
-    def slopes(self, unknowns: Unknowns, at: Floats, weight: Floats) -> Floats:
-        """(residual, unknown), by central differences that are wide enough to span small jumps."""
-        steps = np.eye(len(unknowns))
-        up, down = np.split(self.residuals(unknowns, at + np.vstack([steps, -steps]), weight), 2)
-        return (up - down).T / 2
-
-    def weight(self, corridor: Corridor) -> Floats:
-        return self.misfit.weights(self.run_all([corridor])[0])
-
-    def descend(self, unknowns: Unknowns, runs: int) -> Corridor:
-        steps = min(runs // (2 * len(unknowns) + 1), _MOST_STEPS)
-        if steps < 1:
-            return unknowns.start
-        weight = self.weight(unknowns.start)
-        # least_squares takes its first radius from the size of the start, so that is not 0.
-        origin = np.full(len(unknowns), 1.5)
-        found = least_squares(
-            lambda x: self.residuals(unknowns, (x - origin)[None], weight)[0],
-            origin,
-            lambda x: self.slopes(unknowns, x - origin, weight),
-            max_nfev=steps + 1,
-            ftol=2e-3,
-            xtol=1e-2,
-        )
-        return unknowns.corridor(found.x - origin)
-
-    def evolve(self, unknowns: Unknowns, runs: int) -> Corridor:
-        if runs < 3 * len(unknowns):
-            return unknowns.start
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of plotting, which is not used
-            import cma
-
-        size = len(unknowns)
-        shape = np.eye(size)
-        if unknowns.in_detail:
-            slopes = self.slopes(unknowns, np.zeros(size), self.weight(unknowns.start))
-            values, vectors = np.linalg.eigh(covariance(slopes))
-            shape = vectors * np.sqrt(values) @ vectors.T
-        options = {
-            "popsize": 2 * (3 + int(1.5 * np.log(size))),
-            "maxfevals": runs,
-            "tolfun": _SETTLED,
-            "randn": lambda *dimensions: self.rng.standard_normal(dimensions),
-            "seed": np.nan,
-            "verbose": -9,
-            "signals_filename": "",
-        }
-        strategy = cma.CMAEvolutionStrategy(np.zeros(size), _FIRST_WIDTH, options)
-        best, least = unknowns.start, self.cost(unknowns.start)
-        while not strategy.stop():
-            asked = strategy.ask()
-            corridors = [unknowns.corridor(shape @ vector) for vector in asked]
-            costs = [self.misfit.cost(residuals) for residuals in self.run_all(corridors)]
-            strategy.tell(asked, costs)
-            if min(costs) < least:
-                best, least = corridors[int(np.argmin(costs))], min(costs)
-        return best
-
-    def draws(self, unknowns: Unknowns, number: int) -> list[Corridor]:
-        """Corridors that scatter about `unknowns.start` as widely as it is uncertain.
-
-        That is the spread which the slopes give, plus that by which the half-hours disagree about
-        the best values (a sandwich estimate), since the errors of a queue are far from independent.
-        """
-        here, weight = np.zeros(len(unknowns)), self.weight(unknowns.start)
-        slopes = self.slopes(unknowns, here, weight)
-        blocks, spread = self.misfit.blocks(_BLOCK_SECONDS), covariance(slopes)
-        pulls = slopes * self.residuals(unknowns, here[None], weight).T
-        by_block = np.zeros((blocks.max() + 1, len(here)))
-        np.add.at(by_block, blocks, pulls[: len(blocks)])
-        shifts = (by_block - by_block.mean(axis=0)) @ spread
-        spread += shifts.T @ shifts + np.diag(unknowns.chance**2)
-        vectors = self.rng.multivariate_normal(here, spread, number, method="eigh")
-        return [unknowns.corridor(vector) for vector in vectors]
+class Descent(NamedTuple):
+    start: Floats
+    runs: int
+    stride: float = 1.0
+    """The length of the first steps, in those of the unknowns. It falls to 0 by the last."""
+    is_first: bool = False
+    """If so, the priors come in slowly. A false queue starves the road beyond it, and until that is
+    mended they alone would pull there, and lift real bottlenecks out of the data's reach."""
 
 
-def covariance(slopes: Floats) -> Floats:
-    """Of the unknowns, if the residuals were independent with a variance of 1."""
-    return np.asarray(np.linalg.inv(slopes.T @ slopes + np.eye(slopes.shape[1]) / _WIDEST**2))
+def descend(road: CheapRoad, descent: Descent) -> tuple[float, Floats]:
+    """The least cost in the second half of the way, and where that was."""
+    unknowns = road.unknowns
+    step = np.where(unknowns.among(OF_SECOND_ORDER), 0, unknowns.step)
+    vector = descent.start
+    best, mean, square, usual = (np.inf, vector), 0 * step, 0 * step, np.inf
+    for n in range(1, descent.runs + 1):
+        cost, slopes = road.cost(vector, (n / descent.runs) ** 3 if descent.is_first else 1.0)
+        if n > descent.runs // 2 and cost < best[0]:
+            best = cost, vector
+        # On the brink of a breakdown the slopes are huge, and say little about a whole step.
+        size = float(np.linalg.norm(slopes * step)) + 1e-12
+        slopes, usual = slopes * step * min(1, 2 * usual / size), min(size, 2 * usual)
+        mean += (1 - _MOMENTUM) * (slopes - mean)
+        square += (1 - _MEMORY) * (slopes**2 - square)
+        heading = mean / (1 - _MOMENTUM**n) / (np.sqrt(square / (1 - _MEMORY**n)) + 1e-9)
+        stride = descent.stride * (1 - (n - 1) / descent.runs)
+        vector = unknowns.bounded(vector - stride * step * heading)
+    return best

@@ -1,8 +1,7 @@
 """A day's traffic as a scenario's entries, and the files of counts that these name."""
 
 import csv
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,23 +9,42 @@ import numpy as np
 
 from traffic2d.arrays import Floats
 from traffic2d.studies.calibrate.detectors.corridor import Table
-from traffic2d.studies.calibrate.detectors.flows import Flows
-from traffic2d.studies.calibrate.detectors.layout import Layout
-from traffic2d.studies.calibrate.detectors.measured import Measured, filled
+from traffic2d.studies.calibrate.detectors.flows import OFF, ON, Flows
+from traffic2d.studies.calibrate.detectors.survey import Survey
 from traffic2d.units import HOUR
 
-_RAMP_LANE = 900 / HOUR
-"""A ramp feeds one more lane for each such flow: its counts are of vehicles that did get on."""
-_DENSEST_START = 0.08
-_ALIKE = 0.008
-"""Cars a metre and lane, by which neighbours may differ and still start as one block."""
+
+def entries(survey: Survey) -> Table:
+    """The ways in and out, which still lack their flows, and the traffic at the start."""
+    flows, layout = survey.flows, survey.guess.layout
+    on_ramps, off_ramps = [], []
+    for segment in flows.ramps[ON].tolist():
+        lanes = layout.lanes[layout.anchors[segment + 1]]
+        names = flows.detectors[ON].get(segment, [f"on before {layout.ends_of(segment)[1]}"])
+        on_ramps.append(
+            {
+                "name": " + ".join(names),
+                "x": layout.cell_in(segment),
+                "lanes": list(range(1, lanes + 1)),
+                "priority": "90 %",
+            }
+        )
+    for segment in flows.ramps[OFF].tolist():
+        names = flows.detectors[OFF].get(segment, [f"off after {layout.ends_of(segment)[0]}"])
+        off_ramps.append({"name": " + ".join(names), "x": layout.off_ramp_in(segment)})
+    return {"inflow": [{}], "on_ramp": on_ramps, "off_ramp": off_ramps, "initial": _initial(survey)}
 
 
-def write_traffic(
-    folder: Path, flows: Flows, day: Measured, layout: Layout, classes: Sequence[str]
-) -> Table:
-    """Write the files into `folder`, and return the entries."""
-    edges = [f"{day.interval * n:.12g}" for n in range(len(day.data.start) + 1)]
+def demands(flows: Flows) -> Floats:
+    """(the entrance and then each on-ramp, class, interval)."""
+    mix = flows.mix[[0, *flows.ramps[ON] + 1]]
+    return mix * np.vstack([flows.entrance, flows.joining])[:, None]
+
+
+def write_traffic(folder: Path, survey: Survey, flows: Flows) -> Table:
+    """Write the files into `folder`, and return the `entries` that name them."""
+    edges = [f"{flows.interval * n:.12g}" for n in range(len(flows.entrance) + 1)]
+    tables, classes = entries(survey), [drivers.name for drivers in survey.guess.drivers]
 
     def write(name: str, columns: list[str], rows: Iterable[tuple[Any, ...]]) -> str:
         with (folder / name).open("w", encoding="utf-8", newline="") as file:
@@ -35,60 +53,34 @@ def write_traffic(
             writer.writerows((edges[n], edges[n + 1], *cells) for n, *cells in rows)
         return name
 
-    def counts(name: str, flow: Floats) -> str:
-        vehicles = np.ndenumerate(flow.T * day.interval)
-        return write(
-            name, ["class", "count"], ((n, classes[k], f"{v:.2f}") for (n, k), v in vehicles)
+    ways_in = zip(tables["inflow"] + tables["on_ramp"], demands(flows), strict=True)
+    for number, (entry, flow) in enumerate(ways_in):
+        counts = (
+            (n, classes[k], f"{v:.3f}") for (n, k), v in np.ndenumerate(flow.T * flows.interval)
         )
-
-    tables: Table = {"inflow": [{"counts": counts("inflow.csv", flows.entrance)}]}
-    tables["on_ramp"], tables["off_ramp"] = [], []
-    for number, (segment, flow) in enumerate(flows.joining.items(), 1):
-        lanes = math.ceil(np.quantile(day.pce @ flow, 0.95) / _RAMP_LANE)
-        lanes = np.clip(lanes, 1, layout.lanes[layout.anchors[segment + 1]])
-        tables["on_ramp"].append(
-            {
-                "name": f"on before {layout.ends_of(segment)[1]}",
-                "x": layout.cell_in(segment),
-                "lanes": list(range(1, lanes + 1)),
-                "priority": "90 %",
-                "counts": counts(f"on_ramp_{number}.csv", flow),
-            }
-        )
-    for number, (segment, share) in enumerate(flows.leaving.items(), 1):
-        rows = ((n, f"{part:.4f}") for n, part in enumerate(share))
-        tables["off_ramp"].append(
-            {
-                "name": f"off after {layout.ends_of(segment)[0]}",
-                "x": layout.off_ramp_in(segment),
-                "series": write(f"off_ramp_{number}.csv", ["share"], rows),
-            }
-        )
+        name = f"on_ramp_{number}.csv" if number else "inflow.csv"
+        entry["counts"] = write(name, ["class", "count"], counts)
+    for number, (entry, share) in enumerate(zip(tables["off_ramp"], flows.leaving, strict=True), 1):
+        shares = ((n, f"{part:.5f}") for n, part in enumerate(share))
+        entry["series"] = write(f"off_ramp_{number}.csv", ["share"], shares)
     if capped := np.flatnonzero(np.isfinite(flows.exit)).tolist():
-        rows = ((n, f"{flows.exit[n] * HOUR:.0f}") for n in capped)
-        tables["exit"] = [{"series": write("exit.csv", ["capacity [veh/h]"], rows)}]
-    return tables | {"initial": _initial(day, layout, classes)}
+        caps = ((n, f"{flows.exit[n] * HOUR:.1f}") for n in capped)
+        tables["exit"] = [{"series": write("exit.csv", ["capacity [veh/h]"], caps)}]
+    return tables
 
 
-def _initial(day: Measured, layout: Layout, classes: Sequence[str]) -> list[Table]:
-    """The densities of the first minutes, in a few blocks."""
-    first, anchors = slice(max(1, round(120 / day.interval))), layout.anchors
-    density = filled(day.density)[anchors, first].mean(axis=1)
-    mix = np.nansum(day.class_flow[:, first], axis=(0, 1)) + 1e-9
-    mix /= mix.sum()
-    size, lanes = mix @ day.pce, layout.lanes[anchors]
-    load, cuts = density * size / lanes, [0]
-    for n in range(1, len(anchors)):
-        if abs(load[n] - load[cuts[-1] : n].mean()) > _ALIKE:
-            cuts.append(n)
-    blocks = []
-    for start, end in zip(cuts, [*cuts[1:], len(anchors)], strict=True):
-        mean = np.average(density[start:end], weights=np.diff(layout.edges)[start:end])
-        mean = min(mean, _DENSEST_START * lanes[start:end].min() / size)
-        place = {"kind": "block", "x": layout.edges[[start, end]].tolist()}
+def _initial(survey: Survey) -> list[Table]:
+    edges, blocks = survey.guess.layout.edges, []
+    for drivers, density in zip(survey.guess.drivers, survey.initial, strict=True):
+        cuts = [0, *np.flatnonzero(np.diff(density)) + 1]
         blocks += [
-            place | {"class": name, "density": f"{1000 * mean * share:.1f} veh/km"}
-            for name, share in zip(classes, mix, strict=True)
-            if 1000 * mean * share >= 0.1
+            {
+                "kind": "block",
+                "x": edges[[start, end]].tolist(),
+                "class": drivers.name,
+                "density": f"{1000 * density[start]:.1f} veh/km",
+            }
+            for start, end in zip(cuts, [*cuts[1:], len(density)], strict=True)
+            if 1000 * density[start] >= 0.1
         ]
     return blocks

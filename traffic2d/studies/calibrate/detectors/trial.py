@@ -1,13 +1,14 @@
 """One run of a corridor through the solver, and what its detectors measure."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Self
 
 import numpy as np
 
 from traffic2d.arrays import Bools, Floats
-from traffic2d.detectors.data import DetectorData
+from traffic2d.model.controls import Controls, Demand, ExitCap
 from traffic2d.scenario.controls import build_controls
 from traffic2d.scenario.initial import initial_density
 from traffic2d.scenario.layout import Layout
@@ -16,8 +17,11 @@ from traffic2d.scenario.problem import Problem
 from traffic2d.scenario.scenario import Scenario
 from traffic2d.simulation.simulation import Simulation
 from traffic2d.solver.setup import longest_step
-from traffic2d.studies.calibrate.detectors.corridor import Corridor, Table
-from traffic2d.studies.calibrate.detectors.measured import Measured
+from traffic2d.studies.calibrate.detectors.corridor import Corridor
+from traffic2d.studies.calibrate.detectors.flows import Flows
+from traffic2d.studies.calibrate.detectors.measured import Measured, filled
+from traffic2d.studies.calibrate.detectors.survey import Survey
+from traffic2d.studies.calibrate.detectors.traffic_files import demands, entries
 
 GAUGES = "detector_count", "detector_seconds"
 _EMPTY = 1e-9
@@ -32,43 +36,77 @@ class Simulated:
     flow: Floats
     density: Floats
 
-    def speed(self, over: tuple[int, ...] = (2, 3)) -> Floats:
-        density = self.density.sum(axis=over)
-        return np.where(density > _EMPTY, self.flow.sum(axis=over) / (density + 1e-300), np.nan)
+    @classmethod
+    def like(cls, day: Measured) -> Self:
+        """A measured day in the place of a run, so that it can be scored as one."""
+        flow = np.nan_to_num(day.data.count) / day.interval
+        share = flow / np.maximum(flow.sum(axis=(2, 3), keepdims=True), _EMPTY)
+        whole = (filled(values)[..., None, None] for values in (day.flow, day.density))
+        share = np.where(flow.any(axis=(2, 3), keepdims=True), share, 1 / flow[0, 0].size)
+        return cls(*(share * values for values in whole))
+
+    @property
+    def totals(self) -> Floats:
+        """(flow or density, station, interval)."""
+        return np.array([self.flow, self.density]).sum(axis=(3, 4))
+
+    def speed(self) -> Floats:
+        flow, density = self.totals
+        return np.where(density > _EMPTY, flow / (density + 1e-300), np.nan)
 
     def queued(self, corridor: Corridor) -> Bools:
         """(section, interval)."""
-        at_capacity = [corridor.speed_at_capacity(own) for own in corridor.speed_factors]
-        return self.speed()[corridor.layout.anchors] < _QUEUE * np.array(at_capacity)[:, None]
+        at_capacity = corridor.speed_at_capacity(corridor.speed_factors)
+        return self.speed()[corridor.layout.anchors] < _QUEUE * at_capacity[:, None]
 
 
 class Trial:
-    """A day with its traffic, which it reads once. It then runs any corridor of that layout."""
+    """Runs any corridor of the survey's layout, with any flows, and reads no file."""
 
-    def __init__(self, corridor: Corridor, day: Measured, traffic: Table, folder: Path) -> None:
-        self.day = day
-        self._run: Simulation | None = None
-        layout = _layout(corridor, day.data, traffic, folder)
-        self._density = initial_density(layout)
-        scenario, controls = layout.scenario, build_controls(layout, [])
+    def __init__(self, survey: Survey) -> None:
+        self._day, self._entries = survey.day.data, entries(survey)
+        for entry in self._entries["inflow"] + self._entries["on_ramp"]:
+            entry |= {"flow": 1.0, "class": survey.guess.drivers[0].name}
+        for entry in self._entries["off_ramp"]:
+            entry["share"] = 0.5
+
+    def run(self, corridor: Corridor, flows: Flows) -> Simulated:
+        tables = laid_over(corridor.model_tables(), corridor.road_tables(self._day) | self._entries)
+        scenario = Scenario.parse(tables, "the fitted scenario", Path())
+        layout = Layout(scenario, scenario.build_model(), scenario.build_grid())
+        controls = _with_flows(build_controls(layout, []), flows)
         step = longest_step(layout.model, layout.grid, scenario.scheme.name, controls)
-        self._problem = Problem(
-            scenario, layout.model, layout.grid, controls, np.zeros(0), step, ()
+        problem = Problem(scenario, layout.model, layout.grid, controls, np.zeros(0), step, ())
+        return run_to_end(Simulation.of(problem, initial_density(layout), gauges=GAUGES))
+
+
+def _with_flows(controls: Controls, flows: Flows) -> Controls:
+    edges = (flows.interval * np.arange(len(flows.entrance) + 1)).tolist()
+    periods = [{"start": start, "end": end} for start, end in pairwise(edges)]
+    places = sorted(source.x or () for source in controls.sources)
+    by_place = dict(zip(places, demands(flows).tolist(), strict=True))
+    sources = (
+        replace(
+            source,
+            demands=tuple(
+                Demand(k, flow, **period)
+                for k, own in enumerate(by_place[source.x or ()])
+                for flow, period in zip(own, periods, strict=True)
+            ),
         )
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_run": None}
-
-    def run(self, corridor: Corridor) -> Simulated:
-        layout = _layout(corridor, self.day.data, {}, Path())
-        road = build_controls(layout, [])
-        controls = replace(self._problem.controls, closures=road.closures, sections=road.sections)
-        problem = replace(self._problem, model=layout.model, controls=controls)
-        if self._run is None:
-            self._run = Simulation.of(problem, self._density, gauges=GAUGES)
-        else:
-            self._run.restart(problem, self._density)
-        return run_to_end(self._run)
+        for source in controls.sources
+    )
+    off_ramps = (
+        replace(
+            ramp,
+            later=tuple((t, (s,) * len(ramp.shares)) for t, s in zip(edges, own, strict=False)),
+        )
+        for ramp, own in zip(controls.off_ramps, flows.leaving.tolist(), strict=True)
+    )
+    caps = (ExitCap(flows.exit[n], **periods[n]) for n in np.flatnonzero(np.isfinite(flows.exit)))
+    return replace(
+        controls, sources=tuple(sources), off_ramps=tuple(off_ramps), exit_caps=tuple(caps)
+    )
 
 
 def run_to_end(run: Simulation) -> Simulated:
@@ -76,9 +114,3 @@ def run_to_end(run: Simulation) -> Simulated:
     run.advance_to(scenario.time.end)
     count, seconds = (np.diff(run.solver.logs[key], axis=0).transpose(3, 0, 2, 1) for key in GAUGES)
     return Simulated(count / scenario.period, seconds / (scenario.period * run.problem.grid.dx))
-
-
-def _layout(corridor: Corridor, day: DetectorData, traffic: Table, folder: Path) -> Layout:
-    tables = laid_over(corridor.model_tables(), corridor.road_tables(day) | traffic)
-    scenario = Scenario.parse(tables, "the fitted scenario", folder)
-    return Layout(scenario, scenario.build_model(), scenario.build_grid())

@@ -1,136 +1,136 @@
-"""The values that a search may change, as a vector.
+"""The values that a search may change, as one vector, and how unusual they are.
 
-0 is the corridor that it starts from, and 1 is about the least change that matters.
+Each is a logarithm, but for the drop, the times and the flows' corrections. A capacity is what a
+lane passes under a queue: the data shows that well, so it should stay as it is when the drop moves.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
-from traffic2d.arrays import Floats
+from traffic2d.arrays import Bools, Floats
+from traffic2d.model.defaults import LANE_CAPACITY, WAVE_SPEED
+from traffic2d.studies.calibrate.detectors import rules
 from traffic2d.studies.calibrate.detectors.corridor import Corridor
-from traffic2d.studies.calibrate.detectors.incidents import Incident
+from traffic2d.studies.calibrate.detectors.flows import Flows
 from traffic2d.studies.calibrate.detectors.survey import Survey
-from traffic2d.units import HOUR, KMH
 
-_CHANCE = 0.03
-
-
-class Unknown(NamedTuple):
-    """A `step` is a share of the value if it is `relative`, and otherwise in its unit."""
-
-    start: Sequence[float]
-    step: float
-    low: float
-    high: float
-    relative: bool = True
-
-    def at(self, steps: Floats) -> Floats:
-        start, change = np.array(self.start), self.step * steps
-        value = start * np.exp(np.clip(change, -9, 9)) if self.relative else start + change
-        return np.clip(value, self.low, self.high)
+OF_THE_LAW = "capacity", "speed", "critical_speed", "wave_speed", "drop"
+OF_SECTIONS = "section_capacity", "section_speed"
+OF_SECOND_ORDER = "relaxation_time", "anticipation"
+_OF_FREE_TRAFFIC = "speed", "section_speed", "critical_speed"
+_FURTHEST = 5.0
+"""Standard deviations of a prior. A sparse value may go four times as far."""
 
 
-@dataclass(frozen=True, eq=False)
 class Unknowns:
-    start: Corridor
-    survey: Survey
-    sizes: tuple[int, ...] = ()
-    """The classes whose size in cars is fitted."""
-    in_detail: bool = True
-    """If not, only bottlenecks have capacities of their own, and incidents keep their times."""
+    """`start` is the first guess, `usual` the middle of the priors, and `step` the least change
+    that matters; it is 0 for what the data cannot show."""
 
-    @cached_property
-    def _sections(self) -> list[int]:
-        return (
-            list(range(len(self.start.capacities))) if self.in_detail else self.survey.bottlenecks
+    def __init__(self, survey: Survey) -> None:
+        self._guess, self._flows = guess, flows = survey.guess, survey.flows
+        periods, sites = len(flows.entrance), guess.restrictions
+        knots = 1 + max(round(periods * flows.interval / rules.CORRECTION_SECONDS), 1)
+        at = (np.arange(periods) + 0.5) / periods * (knots - 1)
+        self.lines = np.maximum(1 - np.abs(at - np.arange(knots)[:, None]), 0)
+        """(knot, interval): a knot's part in the flows' corrections."""
+
+        passes = np.log([flow for site in sites for flow in site.capacities])
+        # Just off the edge of an interval, where the cost has a kink and no slope.
+        times = [time - 1 for site in sites for time in site.times]
+        kept, usual_kept = 1 - guess.drop, 1 - rules.USUAL_DROP
+        values = {
+            "capacity": np.log([guess.capacity * kept, LANE_CAPACITY * usual_kept]),
+            "section_capacity": (np.log(guess.capacities / guess.capacity), 0),
+            "speed": (0, 0),
+            "section_speed": (np.log(guess.speed_factors), 0),
+            "critical_speed": np.log([guess.critical_speed, rules.USUAL_CRITICAL_SPEED]),
+            "wave_speed": np.log([guess.wave_speed, WAVE_SPEED]),
+            "drop": (guess.drop, rules.USUAL_DROP),
+            "site_capacity": (passes, passes),
+            "site_times": (times, times),
+            "flows": (np.zeros((len(flows.inferred) + 2) * knots), 0),
+            "relaxation_time": np.log([rules.USUAL_RELAXATION_TIME] * 2),
+            "anticipation": (0, 0),
+        }
+        self.parts: dict[str, slice] = {}
+        rows: list[tuple[float, ...]] = []
+        for name, (start, usual) in values.items():
+            own = [(*pair, *rules.PRIORS[name]) for pair in np.broadcast(start, usual)]
+            self.parts[name] = slice(len(rows), len(rows) + len(own))
+            rows += own
+        self.start, self.usual, self.spread, self.step, self._sparse = np.array(rows).T.copy()
+
+        self.step[self.among(OF_SECOND_ORDER)] *= guess.relaxation_time is not None
+        self.step[self.parts["critical_speed"]] *= guess.speed_law == "smulders"
+        self.step[~self.among(_OF_FREE_TRAFFIC)] *= survey.has_queue
+
+    def among(self, names: Iterable[str]) -> Bools:
+        chosen = np.zeros(len(self.start), bool)
+        for name in names:
+            chosen[self.parts[name]] = True
+        return chosen
+
+    def bounded(self, vector: Floats) -> Floats:
+        reach = _FURTHEST * self.spread * (1 + 3 * self._sparse)
+        vector, drop = np.clip(vector, self.usual - reach, self.usual + reach), self.parts["drop"]
+        vector[drop] = np.clip(vector[drop], 0, rules.MOST_DROP)
+        return vector
+
+    def centred(self, vector: Floats) -> Floats:
+        """The same road, with the middle section's capacity as the model's own."""
+        before, vector = self.corridor(vector), vector.copy()
+        shift = np.median(vector[self.parts["section_capacity"]])
+        vector[self.parts["section_capacity"]] -= shift
+        vector[self.parts["capacity"]] += shift
+        capacity = before.capacity * np.exp(shift)
+        room = max(
+            before.jam_density - capacity / before.speed_at_capacity(), before.jam_density / 2
         )
+        vector[self.parts["wave_speed"]] = np.log(capacity / room)
+        return vector
 
-    @cached_property
-    def _incidents(self) -> list[int]:
-        """Those of the day that is written. The others stay as they were read off the data."""
-        day, found = self.survey.days[self.survey.typical].data, self.survey.guess.incidents
-        return [n for n, incident in enumerate(found) if incident.on(day)]
+    def penalty(self, vector: Floats) -> tuple[float, Floats]:
+        """−2 log of the prior, and its slopes."""
+        off = (vector - self.usual) / self.spread
+        damped = np.sqrt(1 + self._sparse * off**2)
+        return float(np.sum(2 * off**2 / (1 + damped))), 2 * off / damped / self.spread
 
-    @cached_property
-    def _all(self) -> dict[str, Unknown]:
-        start = self.start
-        found = {"speed": Unknown([1.0] * (not self.survey.has_queue), 0.01, 0.7, 1.4)}
-        if start.speed_law == "smulders":
-            found["critical"] = Unknown([start.critical_speed], 0.03, 40 * KMH, 130 * KMH)
-        if not self.survey.has_queue:
-            return found
-        found["others"] = Unknown([1.0] * (not self.in_detail), 0.03, 0.5, 2)
-        found["discharge"] = Unknown([1.0] * len(self._sections), 0.02, 0.2, 3)
-        found["drop"] = Unknown([start.drop], 0.015, 0.0, 0.3, relative=False)
-        found["jam"] = Unknown([start.jam_density], 0.05, 0.085, 0.25)
-        found["sizes"] = Unknown([start.drivers[k].pce for k in self.sizes], 0.06, 1.5, 3)
-        for n in self._incidents:
-            incident = start.incidents[n]
-            found[f"passes {n}"] = Unknown(incident.capacities, 0.02, 0.005, np.inf)
-            if self.in_detail:
-                found[f"times {n}"] = Unknown(incident.times, 180, -np.inf, np.inf, relative=False)
-        if start.relaxation_time:
-            found["relaxation"] = Unknown([start.relaxation_time], 0.25, 1.0, 120.0)
-            found["anticipation"] = Unknown([start.anticipation], 0.08, 0.3, 2.0)
-        return found
-
-    def __len__(self) -> int:
-        return sum(len(unknown.start) for unknown in self._all.values())
-
-    @property
-    def chance(self) -> Floats:
-        """In steps, the uncertainty that no fit removes, since breakdown is a matter of chance."""
-        steps = [
-            [(name == "drop") * _CHANCE / u.step] * len(u.start) for name, u in self._all.items()
-        ]
-        return np.concatenate(steps)
+    def precision(self, vector: Floats) -> Floats:
+        """Of the normal prior that pulls as hard at `vector`."""
+        off = (vector - self.usual) / self.spread
+        return 1 / (self.spread**2 * (1 + self._sparse * off**2))
 
     def corridor(self, vector: Floats) -> Corridor:
-        cuts = np.cumsum([len(unknown.start) for unknown in self._all.values()])[:-1]
-        parts = zip(self._all.items(), np.split(np.asarray(vector), cuts), strict=True)
-        values = {name: unknown.at(steps).tolist() for (name, unknown), steps in parts}
-        start, factors = self.start, self.start.speed_factors.copy()
-        (critical,) = values.get("critical", [start.critical_speed])
-        changed = replace(start, critical_speed=critical)
-        factors[:, start.car] *= np.prod(values["speed"]) * self._keeping_mean_speed(changed)
-        changed = replace(changed, speed_factors=factors)
-        if start.relaxation_time and self.survey.has_queue:
-            (relaxation,), (anticipation,) = values["relaxation"], values["anticipation"]
-            changed = replace(changed, relaxation_time=relaxation, anticipation=anticipation)
-        return self._with_queues(changed, values) if self.survey.has_queue else changed
+        def one(name: str) -> float:
+            return float(np.exp(vector[self.parts[name].start]))
 
-    def _keeping_mean_speed(self, changed: Corridor) -> float:
-        """The factor on the free speed that makes up for a change of the speed at capacity."""
-        usual, busy = self.start.speed_factor, self.survey.mean_load
-        rise = changed.speed_at_capacity(usual) - self.start.speed_at_capacity(usual)
-        free = self.start.free_speeds(usual)[self.start.car].mean()
-        return float(max(1 - rise / free * busy / (1 - busy), 0.5))
-
-    def _with_queues(self, start: Corridor, values: dict[str, list[float]]) -> Corridor:
-        (drop,), (jam,) = values["drop"], values["jam"]
-        drivers, incidents = list(start.drivers), list(start.incidents)
-        for k, size in zip(self.sizes, values["sizes"], strict=True):
-            drivers[k] = replace(drivers[k], pce=size)
-        for n in self._incidents:
-            times = sorted(values.get(f"times {n}", incidents[n].times))
-            incidents[n] = Incident(
-                incidents[n].segment, tuple(times), tuple(values[f"passes {n}"])
-            )
-        # Queues show the vehicles that a section passes under them far better than the cars that
-        # it could carry. So a change of the drop or of a size leaves the former as it is.
-        before, after = (self.survey.mix @ [d.pce for d in own] for own in (start.drivers, drivers))
-        factors = np.full(len(start.capacities), np.prod(values["others"]))
-        factors[self._sections] = values["discharge"]
-        factors *= (1 - start.drop) / (1 - drop) * after / before
+        drop = float(vector[self.parts["drop"].start])
+        capacity = one("capacity") / (1 - drop)
+        passes = iter(np.exp(vector[self.parts["site_capacity"]]).tolist())
+        times = iter(vector[self.parts["site_times"]].tolist())
         return replace(
-            start,
-            drivers=tuple(drivers),
-            capacities=np.clip(start.capacities * factors, 300 / HOUR, 4000 / HOUR),
-            jam_density=float(jam * after / before),
+            self._guess,
+            capacity=capacity,
+            capacities=capacity * np.exp(vector[self.parts["section_capacity"]]),
+            car_factor=one("speed"),
+            speed_factors=np.exp(vector[self.parts["section_speed"]]),
+            critical_speed=one("critical_speed"),
+            wave_speed=one("wave_speed"),
             drop=drop,
-            incidents=tuple(incidents),
+            restrictions=tuple(
+                replace(
+                    site,
+                    times=tuple(sorted(next(times) for _ in site.times)),
+                    capacities=tuple(next(passes) for _ in site.capacities),
+                )
+                for site in self._guess.restrictions
+            ),
+            relaxation_time=self._guess.relaxation_time and one("relaxation_time"),
+            anticipation=one("anticipation"),
         )
+
+    def flows(self, vector: Floats) -> Flows:
+        corrections = vector[self.parts["flows"]].reshape(-1, len(self.lines))
+        return self._flows.corrected(corrections @ self.lines)
