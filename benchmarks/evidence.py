@@ -1,4 +1,4 @@
-"""The tables of docs/evidence.md, each figure through the installed command.
+"""The tables of docs/evidence.md and forecasts.md, each figure through the installed command.
 
 python -m benchmarks.evidence --data FOLDER [PART ...]
 """
@@ -8,7 +8,6 @@ import json
 import resource
 import subprocess
 import sys
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -37,7 +36,17 @@ KNOWN_DEMAND += [4150, 4300, 4300, 4000, 3400] + [2800] * 6
 """veh/h in each ten minutes."""
 
 A5 = ["a5_south.csv.gz", "--x-range", "465,488", "--t-range", "05:30,16:00"]
-CORRIDORS = {"a5": A5, "a13": ["ndw_a13.csv.gz"], "i405": ["pems_i405n"]}
+I210 = ["i210_west.csv.gz", "--t-range", "04:30,12:00"]
+CORRIDORS = {
+    "i405": ["pems_i405n"],
+    "i210": [*I210, "--days", "2014-02-04"],
+    "i210_ramps": [*I210, "--days", "2014-02-04", "--ramps", Path("i210_west_ramps.csv.gz")],
+    "i210_week": I210,
+    "a5": A5,
+    "a13": ["ndw_a13.csv.gz"],
+    "one_day": ["prague_ring.csv.gz", "--days", "2012-10-01"],
+    "ten_days": ["prague_ring.csv.gz", "--days", "2012-10-01..2012-10-05,2012-10-08..2012-10-12"],
+}
 # The file and stretch; what is fitted; what is scored.
 HELD_OUT = {
     "prague": (
@@ -56,6 +65,16 @@ HELD_OUT = {
         ["--t-range", "1320,2700"],
     ),
 }
+PRAGUE_QUEUES = ",".join(f"2012-10-{day:02}" for day in (1, 8, 9, 15, 17, 18))
+BETWEEN = {
+    "Prague, queues from downstream": ["prague_ring.csv.gz", "--days", PRAGUE_QUEUES],
+    "Prague, all days": ["prague_ring.csv.gz"],
+    "A5, stop-and-go": ["a5_south.csv.gz", "--x-range", "D01,D04", "--t-range", "06:00,12:00"],
+    "A5, a bottleneck": ["a5_south.csv.gz", "--x-range", "D07,D11", "--t-range", "06:00,12:00"],
+    "A13": ["ndw_a13.csv.gz", "--x-range", "13.7,15.5", "--t-range", "15:00,19:00"],
+    "US-101": ["us101_field.csv.gz"],
+    "I-405": ["pems_i405n"],
+}
 
 
 def command(*words: Any) -> bytes:
@@ -65,14 +84,23 @@ def command(*words: Any) -> bytes:
 
 def study(name: str, *words: Any) -> dict[str, Any]:
     """The summary, with the seconds of all its processes."""
-    before, began = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
     summary = json.loads(command(*words, "--out", OUT / name, "--quiet", "--json"))
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     cpu = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-    return summary | {"cpu": cpu, "wall": time.perf_counter() - began, "peak": after.ru_maxrss}
+    return summary | {"cpu": cpu}
 
 
-def known_roads() -> Rows:
+def fits(name: str, seeds: int, *words: Any) -> list[dict[str, Any]]:
+    """One for each seed, the worst first."""
+    found = [
+        study(f"{name}/seed_{seed}", "calibrate", *words, "--seed", seed, "--workers", 1)
+        for seed in range(seeds)
+    ]
+    return sorted(found, key=lambda summary: -summary["fit"]["speed_rmse"])
+
+
+def known_roads(seeds: int) -> Rows:
     folder = OUT / "known_road"
     folder.mkdir(parents=True, exist_ok=True)
     rows = (f"{600 * n},{600 * n + 600},{flow / 6}" for n, flow in enumerate(KNOWN_DEMAND))
@@ -86,9 +114,9 @@ def known_roads() -> Rows:
         "smooth demand": ("run/detectors.csv", KNOWN_CAPACITIES),
         "the sample": ("sample.csv", {("F", "G"): sample.BOTTLENECK.capacity * HOUR}),
     }
-    yield ["Simulated data", "Capacity of", "True", "Fitted", "Error", "CPU (s)"]
+    yield ["Simulated data", "Capacity of", "True", "Fitted", "Error", "Speed RMSE", "CPU (s)"]
     for label, (file, true) in cases.items():
-        fit = study(f"known_road/{label.split()[-1]}_fit", "calibrate", "--dataset", folder / file)
+        fit = fits(f"known_road/{label.split()[-1]}_fit", seeds, "--dataset", folder / file)[0]
         found = {tuple(b["between"]): fit["sections"][b["section"]] for b in fit["bottlenecks"]}
         pairs = {
             "–".join(gap): (true.get(gap), found.get(gap, {}).get("capacity"))
@@ -100,23 +128,34 @@ def known_roads() -> Rows:
             value = fitted and fitted["value"] * HOUR
             error = f"{100 * (value / known - 1):+.1f} %" if known and value else "wrong stretch"
             shown = (f"{flow:,.0f}" if flow else "none" for flow in (known, value))
-            yield [label, place, *shown, error, f"{fit['cpu']:.0f}"]
+            yield [label, place, *shown, error, _goodness(fit["fit"])[0], f"{fit['cpu']:.1f}"]
 
 
-def corridors(data: Path, names: list[str]) -> Rows:
+def corridors(data: Path, names: list[str], seeds: int) -> Rows:
     yield [
         *("Road", "Speed RMSE", "Stations' means", "Time spent", "GEH under 5", "Travel times"),
-        *("Wave speed", "Incidents", "Runs", "CPU (s)", "Wall (s)", "Largest process (MB)"),
+        *("Best seed", "Wave speed", "Drop", "Incidents or timed sections", "Runs", "CPU (s)"),
     ]
     for name in names:
-        file, *ranges = CORRIDORS[name]
-        summary = study(name, "calibrate", "--dataset", data / file, *ranges)
-        incidents = [f"{i['position']:.1f} at {i['times'][0][-5:]}" for i in summary["incidents"]]
-        about = [f"{summary['parameters']['wave_speed']['value'] / KMH:.0f}", ", ".join(incidents)]
-        about += [f"{summary[key]:,.0f}" for key in ("runs", "cpu", "wall")]
-        yield [name, *_goodness(summary["fit"]), *about, f"{summary['peak'] / 1024:.0f}"]
-        if len(summary["days"]) > 1:
-            yield [f"{name}, all days", *_goodness(summary["fit_of_all_days"]), *[""] * 6]
+        file, *words = CORRIDORS[name]
+        words = [data / word if isinstance(word, Path) else word for word in words]
+        found = fits(name, seeds, "--dataset", data / file, *words)
+        worst = found[0]
+        sites = worst["incidents"] + worst["timed_sections"]
+        yield [
+            name,
+            *_goodness(worst["fit"]),
+            _goodness(found[-1]["fit"])[0],
+            f"{worst['parameters']['wave_speed']['value'] / KMH:.0f}",
+            f"{100 * worst['parameters']['capacity_drop']['value']:.0f} %",
+            ", ".join(f"{site['position']:.1f} at {site['times'][0][-5:]}" for site in sites),
+            f"{worst['runs']:,}",
+            f"{max(summary['cpu'] for summary in found):.1f}",
+        ]
+        if tests := [summary["held_out"] for summary in found if "held_out" in summary]:
+            test = max(tests, key=lambda test: test["scenario"]["speed_rmse"])
+            for key in ("scenario", "median_day"):
+                yield [f"{name}, unseen days: {key}", *_goodness(test[key]), *[""] * 6]
 
 
 def _goodness(fit: dict[str, Any]) -> list[str]:
@@ -127,7 +166,7 @@ def _goodness(fit: dict[str, Any]) -> list[str]:
     ]
 
 
-def held_out(data: Path, names: list[str]) -> Rows:
+def held_out(data: Path, names: list[str], seeds: int) -> Rows:
     yield [
         "Road",
         "First order",
@@ -141,13 +180,27 @@ def held_out(data: Path, names: list[str]) -> Rows:
         (file, *stretch), fitted, scored = HELD_OUT[name]
         given, errors = ["--dataset", data / file, *stretch], []
         for order, flags in (("first", []), ("second", ["--second-order"])):
-            fit = study(f"{name}/{order}", "calibrate", *given, *fitted, *flags)
-            model = OUT / name / order / "model.toml"
-            test = study(f"{name}/{order}_scored", "validate", *given, *scored, "--model", model)
+            tests = []
+            for seed in range(seeds):
+                own = f"{name}/{order}_{seed}"
+                fit = study(own, "calibrate", *given, *fitted, *flags, "--seed", seed)
+                model = ["--model", OUT / own / "model.toml", "--no-plots"]
+                tests.append((study(f"{own}_scored", "validate", *given, *scored, *model), fit))
+            test, fit = max(tests, key=lambda pair: pair[0]["queue_errors"]["model"])
             errors.append(test["queue_errors"]["model"])
         errors += [test["queue_errors"][key] for key in ("adaptive_smoothing", "linear")]
         values = (fit["parameters"][key]["value"] for key in ("relaxation_time", "anticipation"))
         yield [name, *(f"{error / KMH:.1f}" for error in errors), *(f"{v:.3g}" for v in values)]
+
+
+def between(data: Path, names: list[str], seeds: int) -> Rows:
+    """With a model from the two ends alone, which takes no seed."""
+    methods = "model", "solver_alone", "adaptive_smoothing", "linear"
+    yield ["Stretch", *methods]
+    for label, (file, *words) in BETWEEN.items():
+        test = study("between", "validate", "--dataset", data / file, *words, "--no-plots")
+        pairs = ((test["queue_errors"][key] / KMH, test["errors"][key] / KMH) for key in methods)
+        yield [label, *(f"{queued:.1f} ({always:.1f})" for queued, always in pairs)]
 
 
 def show(rows: Rows) -> None:
@@ -158,21 +211,22 @@ def show(rows: Rows) -> None:
 
 
 def main() -> None:
-    known = ["simulated", *CORRIDORS, *HELD_OUT]
+    known = ["simulated", *CORRIDORS, *HELD_OUT, "between"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="the folder of real detector files")
+    parser.add_argument("--seeds", type=int, default=3, help="a figure is the worst of so many")
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(known)}; by default all")
     options = parser.parse_args()
     parts = options.parts or known
     if unknown := set(parts) - set(known):
         parser.error(f"there is no part {unknown.pop()}")
     if "simulated" in parts:
-        show(known_roads())
-    for table, cases in ((corridors, CORRIDORS), (held_out, HELD_OUT)):
+        show(known_roads(options.seeds))
+    for table, cases in ((corridors, CORRIDORS), (held_out, HELD_OUT), (between, ["between"])):
         if names := [part for part in parts if part in cases]:
             if options.data is None:
                 parser.error("real roads need their files: make evidence DATA=FOLDER")
-            show(table(options.data.absolute(), names))
+            show(table(options.data.absolute(), names, options.seeds))
 
 
 if __name__ == "__main__":

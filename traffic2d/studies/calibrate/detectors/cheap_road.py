@@ -70,7 +70,15 @@ class CheapRoad:
         own = self.run(vector) / self.scale
         self.scale = (run + 1e-9) / (own + 1e-9)
 
-    def cost(self, vector: Floats, trust: float = 1.0) -> tuple[float, Floats]:
+    def law_slopes(self, vector: Floats) -> Floats:
+        """(kind of unknown, column of the law, section). A section's law depends on no other's
+        unknowns, so one nudge serves all sections."""
+        unknowns, names = self.unknowns, OF_THE_LAW + OF_SECTIONS
+        nudged = (vector + _NUDGE * unknowns.among([name]) for name in names)
+        laws = np.array([self._law(unknowns.corridor(own)) for own in (vector, *nudged)])
+        return (laws[1:] - laws[0]) / _NUDGE
+
+    def cost(self, vector: Floats, law_slopes: Floats, trust: float = 1.0) -> tuple[float, Floats]:
         """−2 log of the posterior, and its slopes. Those of the prior are scaled by `trust`."""
         unknowns = self.unknowns
         corridor, flows = unknowns.corridor(vector), unknowns.flows(vector)
@@ -82,7 +90,9 @@ class CheapRoad:
 
         penalty, slopes = unknowns.penalty(vector)
         slopes *= trust
-        self._add_law(slopes, vector, corridor, by[:-1, : LOSS + 1].T)
+        by_law = np.add.reduceat(by[:-1, : LOSS + 1], self._edges[:-1]).T
+        for name, own in zip(OF_THE_LAW + OF_SECTIONS, (law_slopes * by_law).sum(1), strict=True):
+            slopes[unknowns.parts[name]] += own if name in OF_SECTIONS else own.sum()
         columns = self._road.changing[:, 1]
         joining, leaving, most = (by_series.T[columns == c] for c in (JOINING, LEAVING, MOST))
         self._add_sites(slopes, corridor, series.T[columns == MOST][1:], most[1:])
@@ -133,16 +143,6 @@ class CheapRoad:
         critical = jam * wave / (speed + wave)
         fall, capacity = (free - speed) / critical, speed * critical
         return np.array([free, fall, critical, capacity, wave, jam, corridor.drop * capacity])
-
-    def _add_law(self, slopes: Floats, vector: Floats, corridor: Corridor, by_law: Floats) -> None:
-        """A section's law depends on no other's unknowns, so one nudge serves all sections."""
-        by_section, law = np.add.reduceat(by_law, self._edges[:-1], 1), self._law(corridor)
-        for name in OF_THE_LAW + OF_SECTIONS:
-            part, nudged = self.unknowns.parts[name], vector.copy()
-            nudged[part] += _NUDGE
-            change = self._law(self.unknowns.corridor(nudged)) - law
-            own = np.sum(by_section * change, axis=0) / _NUDGE
-            slopes[part] += own if name in OF_SECTIONS else own.sum()
 
     def _phases(self, site: Restriction) -> tuple[Floats, Floats]:
         """By (time of the site, period), the share of the period that is past that time; and what

@@ -8,7 +8,8 @@ import numpy as np
 
 from traffic2d import limits
 from traffic2d.arrays import Floats
-from traffic2d.parallel import Placement, open_workers
+from traffic2d.errors import RunError
+from traffic2d.parallel import Lost, Placement, open_workers
 from traffic2d.progress import Progress
 from traffic2d.studies.calibrate.detectors import rules
 from traffic2d.studies.calibrate.detectors.cheap_road import CheapRoad
@@ -58,10 +59,12 @@ def fit_corridor(
         Descent(start, searching // len(starts), rules.STRIDES[0], True) for start in starts
     ]
     found = {}
-    warm_up = partial(CheapRoad(survey).cost, unknowns.start)
+    warm_up = partial(descend, road, Descent(unknowns.start, 1))
     with open_workers(partial(descend, road), placement, warm_up) as workers:
         for n, result in workers.as_finished(descents):
-            found[n] = result if isinstance(result, tuple) else descend(road, descents[n])
+            if isinstance(result, Lost):
+                raise RunError(f"the search could not be finished: {result.why}")
+            found[n] = result
             progress(rules.STAGES[0] * len(found) / len(starts))
     vector = found[min(sorted(found), key=lambda n: found[n][0])][1]
     vector = descend(road, Descent(unknowns.centred(vector), refining, rules.STRIDES[1]))[1]
@@ -117,7 +120,7 @@ def _carried(
 def _with_second_order(
     road: CheapRoad, solve: Callable[[Floats], Floats], vector: Floats
 ) -> Floats:
-    """The cheap road has no second order, so the solver tries steps either way in its two values."""
+    """The cheap road has no second order, so the solver tries steps in its two values."""
     unknowns = road.unknowns
     steps = np.diag(unknowns.step)[unknowns.among(OF_SECOND_ORDER) & (unknowns.step > 0)]
 

@@ -104,6 +104,8 @@ def lay_out(data: DetectorData, lanes: Ints, top_speed: float, dx: float | None)
         spacing = float(np.median(np.diff(np.unique(data.x))))
         between = max(spacing, rules.SHORTEST_SECTION) / rules.CELLS_BETWEEN_STATIONS
         wanted = min(rules.LONGEST_CELL, between, data.x[-1] / rules.FEWEST_CELLS)
+        work = data.x[-1] * len(data.start) * data.interval * top_speed
+        wanted = min(wanted, max(math.sqrt(work / rules.SMALL_JOB), rules.SHORT_CELL))
         reach = top_speed * _BETWEEN_STOPS / CFL["upwind"]
         dx = float(math.ceil(reach / math.ceil(reach / wanted - 0.1)))
     elif dx > data.x[-1] / 4:

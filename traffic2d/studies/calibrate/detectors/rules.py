@@ -19,8 +19,10 @@ SHORTEST_QUEUES = 900.0
 
 LONGEST_CELL = 300.0
 """Longer cells blur a queue's tail over more than a scored interval."""
-CELLS_BETWEEN_STATIONS = 2.5
+CELLS_BETWEEN_STATIONS = 2.0
 """Room for a queue's head, and for the traffic to speed up before the next station."""
+SHORT_CELL, SMALL_JOB = 170.0, 3e5
+"""Shorter cells place a queue better, so a job gets them while it has fewer cells × steps."""
 FEWEST_CELLS = 20
 """On a short road, so that its waves are not smoothed away."""
 SHORTEST_SECTION = 200.0

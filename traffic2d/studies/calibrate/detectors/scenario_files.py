@@ -17,8 +17,8 @@ _ABOUT = {
     "section": "Where the road differs from the model. A capacity is that of one lane, in cars. "
     "One with a start and an end is a bottleneck that passes less at those hours on most days.",
     "closure": "Incidents. The data shows what the site passed, but not which lane was closed.",
-    "on_ramp": "Ramp flows are the vehicles that did get on: counted by the detector that names the "
-    "ramp, or else the difference of two stations' counts.",
+    "on_ramp": "Ramp flows are the vehicles that did get on: counted by the detector that names "
+    "the ramp, or else the difference of two stations' counts.",
     "exit": "What left the road while a queue from downstream stood at its end.",
     "initial": "The traffic that was on the road at the start.",
 }

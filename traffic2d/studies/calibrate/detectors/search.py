@@ -9,6 +9,8 @@ from traffic2d.studies.calibrate.detectors.cheap_road import CheapRoad
 from traffic2d.studies.calibrate.detectors.unknowns import OF_SECOND_ORDER
 
 _MOMENTUM, _MEMORY = 0.8, 0.97
+_LAW_EVERY = 10
+"""Steps. The slopes of the law change slowly, and take as long to find as a small run."""
 
 
 class Descent(NamedTuple):
@@ -28,7 +30,9 @@ def descend(road: CheapRoad, descent: Descent) -> tuple[float, Floats]:
     vector = descent.start
     best, mean, square, usual = (np.inf, vector), 0 * step, 0 * step, np.inf
     for n in range(1, descent.runs + 1):
-        cost, slopes = road.cost(vector, (n / descent.runs) ** 3 if descent.is_first else 1.0)
+        if n % _LAW_EVERY == 1:
+            law = road.law_slopes(vector)
+        cost, slopes = road.cost(vector, law, (n / descent.runs) ** 3 if descent.is_first else 1.0)
         if n > descent.runs // 2 and cost < best[0]:
             best = cost, vector
         # On the brink of a breakdown the slopes are huge, and say little about a whole step.

@@ -12,9 +12,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from traffic2d.arrays import Bools, Floats
-from traffic2d.detectors.congestion import (
-    congested,
-)
+from traffic2d.detectors.congestion import slowed
 from traffic2d.detectors.data import DetectorData
 from traffic2d.model.controls import Controls, Demand, ExitCap, Source
 from traffic2d.model.road import Road
@@ -91,7 +89,7 @@ class Ends:
     def queued(self) -> Bools:
         """Where a queue stands at an end. Above the law's speed at capacity it can carry none."""
         cars = self.flow / self.speed * (self.mix @ [c.pce for c in self.model.classes])
-        return congested(self.speed, cars / self.road.lanes) & (self.speed < self.critical_speed)
+        return slowed(self.speed, cars / self.road.lanes) & (self.speed < self.critical_speed)
 
     @cached_property
     def nearness(self) -> Floats:

@@ -16,8 +16,9 @@ from traffic2d.model.defaults import LANE_CAPACITY, LANE_WIDTH, WAVE_SPEED
 from traffic2d.model.road import Road
 from traffic2d.model.traffic import Model
 from traffic2d.scenario.model_file import ModelFile, load_model, read_model_tables
+from traffic2d.settings import read_toml
 from traffic2d.studies.validate.detectors.boundaries import filled
-from traffic2d.units import HOUR, KMH
+from traffic2d.units import HOUR, KMH, to_si
 
 _WAVES = np.arange(12, 24.1, 0.5) * KMH
 _FEWEST_QUEUED, _LEAST_MATCH = 10, 0.4
@@ -74,6 +75,19 @@ def tables_from_ends(ends: DetectorData, road: Road) -> dict[str, Any]:
 def model_of(tables: dict[str, Any], road: Road) -> Model:
     file = ModelFile.parse(tables, "the model from the end stations")
     return file.model.build(file.classes, road)
+
+
+def stations_of(path: Path | None) -> list[str]:
+    """The stations that a model was fitted to, along the traffic. `calibrate` writes them into the
+    scenario beside it."""
+    if path is None or not (scenario := path.with_name("scenario.toml")).is_file():
+        return []
+    try:
+        table = read_toml(scenario)
+        places = {entry["name"]: to_si(entry["x"], "length") for entry in table["detector"]}
+    except (InputError, KeyError, TypeError, ValueError):  # somebody else's file
+        return []
+    return sorted(places, key=places.__getitem__)
 
 
 def given_model(path: Path, road: Road) -> Model:

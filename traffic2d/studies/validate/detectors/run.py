@@ -38,7 +38,8 @@ def validate_between(
 ) -> Result:
     names = [_TABLE, _ARRAYS, "settings.toml"] + [_MODEL] * (settings.model is None)
     with ResultFolder(out, names) as folder:
-        data, keep = read_detectors(settings.dataset, settings, ends_only=True), settings.keep or ()
+        order, keep = models.stations_of(settings.model), settings.keep or ()
+        data = read_detectors(settings.dataset, settings, ends_only=True, known_order=order)
         require(data, "validate", 3)
         lanes, data = count_lanes(data), stations.with_sound_ends(data, keep)
         every = settings.every or data.interval
