@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from tests.detectors.tables import as_table, passing_vehicles
-from traffic2d import InputError, load_scenario
+from traffic2d import InputError, Simulation, load_scenario
 from traffic2d.results.summaries.corridor import describe
 from traffic2d.studies.calibrate.detectors.run import calibrate_corridor
 from traffic2d.studies.calibrate.settings import CorridorSettings
@@ -59,9 +59,9 @@ def test_gaps_and_uneven_stations_still_give_a_scenario(seed, tmp_path):
     assert abs(result.summary["fit"]["time_spent"]["error"]) < 0.03
 
 
-def test_the_most_typical_day_is_written_and_names_stay_text(tmp_path):
+def test_the_median_weekday_is_written_and_names_stay_text(tmp_path):
     names, rows = ['a "b" #c', "=d\\e", "ß"], ["station,x,time,count,speed"]
-    for day, count in ((2, 10), (3, 30), (4, 20)):
+    for day, count in ((2, 10), (3, 31), (4, 20), (7, 3), (8, 3)):
         for n, minute in np.ndindex(3, 120):
             name, noise = names[n].replace('"', '""'), (minute + n) % 3
             time = f"2026-03-0{day} 0{7 + minute // 60}:{minute % 60:02}"
@@ -69,8 +69,28 @@ def test_the_most_typical_day_is_written_and_names_stay_text(tmp_path):
     result = fit(tmp_path, "\n".join(rows), direction="rising")
     assert len(result.summary["days"]) == 3
     scenario = load_scenario(result.path / "scenario.toml")
-    assert scenario.time.start == "2026-03-04 07:00"
+    assert (result.summary["day"], scenario.time.start) == ("typical weekday", "07:00")
+    assert pl.read_csv(result.path / "inflow.csv")["count"].sum() == pytest.approx(21 * 120)
+    assert "Left out the weekends" in " ".join(describe(result.summary))
     assert [detector.name for detector in scenario.detector] == names
+
+
+def test_ramp_detectors_keep_flows_apart_that_cancel_between_two_stations(tmp_path):
+    """Four vehicles a minute join between S1 and S2, and the counts show that as many leave."""
+    count, speed, x = free_road()
+    rows = (f"in,1500,on,{60 * n},4" for n in range(count.shape[1]))
+    (tmp_path / "ramps.csv").write_text("station,x,kind,time,count\n" + "\n".join(rows))
+    table = as_table(count, speed, x)
+    assert fit(tmp_path, table, lanes=3).summary["ramps"] == {"on": [], "off": []}
+    result = fit(tmp_path, table, lanes=3, ramps=tmp_path / "ramps.csv")
+    assert result.summary["ramps"] == {"on": ["in"], "off": ["off after S1"]}
+    assert set(pl.read_csv(result.path / "on_ramp_1.csv")["count"]) == {4}
+    share = pl.read_csv(result.path / "off_ramp_1.csv")["share"].to_numpy()
+    assert np.mean(share * count[1]) == pytest.approx(4, rel=0.02)
+    run = Simulation(load_scenario(result.path / "scenario.toml"))
+    run.set_meter("in", 1 / 60)
+    run.advance(600)
+    assert run.waiting("in") == pytest.approx(30, abs=0.5)
 
 
 def test_a_queue_from_downstream_becomes_the_exit(tmp_path):
@@ -93,6 +113,7 @@ def test_a_queue_from_downstream_becomes_the_exit(tmp_path):
         (3, 3, {"direction": "rising"}, "needs 4 intervals.*kde can still"),
         (3, 60, {"pce": "lorry=2"}, "pce: the data has no class 'lorry'"),
         (3, 60, {"dx": 5000}, "dx: .*at most"),
+        (3, 60, {"dx": 0.01}, "dx: .*Make it larger"),
     ],
 )
 def test_what_cannot_be_fitted_is_refused(stations, intervals, options, message, tmp_path):

@@ -5,10 +5,17 @@ import polars as pl
 import pytest
 
 from traffic2d import load_scenario, simulate
+from traffic2d.detectors.read import read_detectors
 from traffic2d.parallel import Placement
+from traffic2d.progress import no_progress
 from traffic2d.results.summaries.corridor import assumptions, describe
+from traffic2d.studies.calibrate.detectors.cheap_road import CheapRoad
 from traffic2d.studies.calibrate.detectors.run import calibrate_corridor
+from traffic2d.studies.calibrate.detectors.survey import survey
+from traffic2d.studies.calibrate.detectors.unknowns import OF_SECOND_ORDER
 from traffic2d.studies.calibrate.settings import CorridorSettings
+from traffic2d.studies.validate.detectors.run import validate_between
+from traffic2d.studies.validate.settings import DetectorValidateSettings
 
 
 def test_the_bottleneck_is_in_its_stretch_with_its_capacity(fitted):
@@ -16,7 +23,8 @@ def test_the_bottleneck_is_in_its_stretch_with_its_capacity(fitted):
     assert found["between"] == ["D", "E"]
     capacity = fitted.summary["sections"][found["section"]]["capacity"]
     assert 3600 * capacity["value"] == pytest.approx(1700, rel=0.03)
-    assert capacity["interval"][0] < capacity["value"] < capacity["interval"][1]
+    assert capacity["interval"][0] < 1700 / 3600 < capacity["interval"][1]
+    assert np.ptp(capacity["interval"]) < 0.15 * capacity["value"]
     # Two lanes, less the drop of 12 %, at 1.1 cars a vehicle.
     assert 3600 * found["discharge"] == pytest.approx(2 * 1700 * 0.88 / 1.1, rel=0.01)
 
@@ -74,8 +82,49 @@ def test_the_summary_alone_gives_the_sentences(fitted):
 
 
 def test_workers_find_the_same_fit_as_one_process(detectors, tmp_path):
-    settings = CorridorSettings(dataset=detectors, runs=80, t_range=("0", "70 min"), dx=250)
+    settings = CorridorSettings(dataset=detectors, runs=400, t_range=("0", "70 min"), dx=250)
     here = calibrate_corridor(settings, tmp_path / "here", plots=False)
     there = calibrate_corridor(settings, tmp_path / "there", Placement(workers=2), plots=False)
     for name in ("model.toml", "scenario.toml"):
         assert (here.path / name).read_text() == (there.path / name).read_text()
+
+
+def test_the_slopes_of_the_cheap_road_are_those_of_its_cost(detectors):
+    settings = CorridorSettings(dataset=detectors)
+    data = read_detectors(detectors)
+    road = CheapRoad(survey([data], 300, np.full(6, 2), settings))
+    unknowns, rng = road.unknowns, np.random.default_rng(0)
+    vector = unknowns.start + 0.3 * unknowns.step * rng.normal(size=len(unknowns.start))
+    law = road.law_slopes(vector)
+    slopes = road.cost(vector, law)[1]
+    for name in unknowns.parts.keys() - set(OF_SECOND_ORDER):
+        change = 1e-5 * unknowns.step * unknowns.among([name]) * rng.normal(size=len(vector))
+        up, down = (road.cost(vector + sign * change, law)[0] for sign in (1, -1))
+        assert slopes @ change == pytest.approx((up - down) / 2, rel=1e-3), name
+        assert up != down, name
+
+
+def test_second_order_finds_an_anticipation_far_from_its_first_guess(detectors, tmp_path):
+    given = {"model.relaxation_time": "20 s", "model.anticipation": 1.8, "closure": []}
+    road = load_scenario(detectors.parents[1] / "road.toml", given | {"time.end": "70 min"})
+    data = simulate(road, tmp_path / "run", plots=False).path / "detectors.csv"
+    settings = CorridorSettings(dataset=data, second_order=True, runs=200)
+    result = calibrate_corridor(settings, tmp_path / "fit", plots=False)
+    found = result.summary["parameters"]
+    print(found, result.summary["fit"])
+    assert found["anticipation"]["value"] > 1.1
+    written = load_scenario(result.path / "scenario.toml").model
+    assert written.relaxation_time == pytest.approx(found["relaxation_time"]["value"], abs=0.05)
+
+
+def test_validate_takes_the_direction_from_the_model(fitted, detectors, tmp_path):
+    """Half an hour of steady traffic, with falling positions, shows no direction itself."""
+    table = pl.read_csv(detectors).filter(pl.col("start_s").is_between(4200, 5400))
+    table.with_columns(x_m=6000 - pl.col("x_m")).rename({"detector": "station"}).write_csv(
+        tmp_path / "data.csv"
+    )
+    model = fitted.path / "model.toml"
+    settings = DetectorValidateSettings(dataset=tmp_path / "data.csv", model=model, x_range="B,D")
+    summary = validate_between(settings, tmp_path / "out", False, no_progress).summary
+    assert summary["ends"] == ["B", "D"]
+    assert "as the model has it" in " ".join(summary["detector_data"]["lines"])

@@ -151,7 +151,11 @@ class CheapRoad:
         past = (fine.data.start - np.array(site.times)[:, None]) / fine.interval + 1
         section = site.segment + 1
         usual = self._lanes[section] * self._survey.guess.capacities[section]
-        return np.clip(past, 0, 1), np.array([usual, *site.size * np.array(site.capacities), usual])
+        # A cap that does not bind has no slope, so both ends are a little below the flows then.
+        before, after = (1 - rules.USUAL_DROP) * np.array([site.size * site.before, usual])
+        return np.clip(past, 0, 1), np.array(
+            [before, *site.size * np.array(site.capacities), after]
+        )
 
     def _gate(self, site: Restriction) -> Floats:
         past, passes = self._phases(site)

@@ -14,7 +14,7 @@ from traffic2d.arrays import Bools, Floats, Ints
 from traffic2d.detectors.congestion import episodes
 from traffic2d.detectors.data import DetectorData
 from traffic2d.studies.calibrate.detectors import rules
-from traffic2d.studies.calibrate.detectors.measured import Measured
+from traffic2d.studies.calibrate.detectors.measured import Measured, filled
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,8 @@ class Restriction:
     """Vehicles a second."""
     size: float
     """Their mean size, in cars."""
+    before: float
+    """The vehicles a second that passed until it began."""
 
     def holds_at(self, times: Floats, margin: float = 0.0) -> Bools:
         return (times >= self.times[0] - margin) & (times < self.times[-1] + margin)
@@ -91,7 +93,13 @@ def find_restrictions(day: Measured, anchors: Ints) -> tuple[Restriction, ...]:
 
 
 def _restriction(day: Measured, station: int, head: Head) -> Restriction:
-    flow, starts = day.flow[station, head.intervals], day.data.start[head.intervals]
+    # The station before a site sees its queue late; the flow after it falls at once.
+    own, passed = head.intervals, filled(day.flow)[station]
+    low = (1 + rules.PHASE_STEP) * np.median(passed[own[: (len(own) + 1) // 2]])
+    for _ in range(round(rules.QUEUE_BREAK / day.interval)):
+        if own[0] > 0 and passed[own[0] - 1] < low:
+            own = np.append(own[0] - 1, own)
+    flow, starts = passed[own], day.data.start[own]
     cuts, least = [0, len(flow)], math.ceil(rules.SHORTEST_PHASE / day.interval)
     if splits := range(least, len(flow) - least + 1):
         best = min(splits, key=lambda n: flow[:n].var() * n + flow[n:].var() * (len(flow) - n))
@@ -99,4 +107,5 @@ def _restriction(day: Measured, station: int, head: Head) -> Restriction:
             cuts.insert(1, best)
     times = (*starts[cuts[:-1]].tolist(), float(starts[-1] + day.interval))
     capacities = tuple(max(float(np.median(flow[a:b])), 0.01) for a, b in pairwise(cuts))
-    return Restriction(head.segment, times, capacities, day.size[station, head.intervals].mean())
+    before = passed[max(own[0] - 2, 0) : own[0] + 1].max()
+    return Restriction(head.segment, times, capacities, day.size[station, own].mean(), before)

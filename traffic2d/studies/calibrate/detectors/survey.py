@@ -80,7 +80,7 @@ def survey(
         float(np.quantile(capacities, 0.75)),
         capacities,
         np.ones(len(capacities)),
-        rules.USUAL_CRITICAL_SPEED,
+        _busy_speed(day),
         WAVE_SPEED,
         rules.USUAL_DROP,
         restrictions,
@@ -89,6 +89,14 @@ def survey(
     )
     flows = read_flows(fine, layout, restrictions)
     return Survey(day, fine, flows, has_queue, has_head(day, layout.anchors), guess)
+
+
+def _busy_speed(day: Measured) -> float:
+    """That of the busiest tenth of the free traffic."""
+    flow, speed = day.lane_flow[day.free], day.speed[day.free]
+    if not len(flow):
+        return rules.USUAL_CRITICAL_SPEED
+    return float(np.median(speed[flow >= np.quantile(flow, 0.9)]))
 
 
 def _sizes(names: tuple[str, ...], given: dict[str, float]) -> Floats:

@@ -1,0 +1,71 @@
+"""Five simulated weekdays share a bottleneck from 07:40 to 08:20, and one has an incident too."""
+
+import polars as pl
+import pytest
+
+from traffic2d import load_scenario, simulate
+from traffic2d.results.summaries.corridor import describe
+from traffic2d.studies.calibrate.detectors.run import calibrate_corridor
+from traffic2d.studies.calibrate.settings import CorridorSettings
+
+ROAD = """
+road = { length = 5000, lanes = 2 }
+grid = { dx = 100 }
+time = { start = "07:00", end = "2 h" }
+model = { preset = "motorway", capacity_drop = "10 %" }
+detector = [
+    { name = "A", x = 400 }, { name = "B", x = 1400 }, { name = "C", x = 2400 },
+    { name = "D", x = 3400 }, { name = "E", x = 4400 },
+]
+section = [{ x = [3800, 4000], capacity = "1150 veh/h", start = "07:40", end = "08:20" }]
+"""
+INCIDENT = {"x": [1800, 1900], "lanes": [1], "capacity": "900 veh/h", "start": 300, "end": 1800}
+
+
+@pytest.fixture(scope="module")
+def typical(tmp_path_factory):
+    folder, days = tmp_path_factory.mktemp("week"), []
+    (folder / "road.toml").write_text(ROAD)
+    for day, flow in enumerate((2580, 2660, 2600, 2550, 2630)):
+        own = {"inflow": [{"flow": f"{flow} veh/h"}], "closure": [INCIDENT] * (day == 1)}
+        run = simulate(load_scenario(folder / "road.toml", own), folder / str(day), plots=False)
+        table = pl.read_csv(run.path / "detectors.csv")
+        start = pl.datetime(2026, 3, 2 + day, 7) + pl.duration(seconds=pl.col("start_s").cast(int))
+        days.append(
+            table.group_by("detector", "x_m", time=start.dt.strftime("%F %R")).agg(
+                pl.col("count").sum(),
+                speed_kmh=pl.col("flow_veh_h").sum() / pl.col("density_veh_km").sum(),
+            )
+        )
+    pl.concat(days).fill_nan(None).sort("x_m", "time").write_csv(folder / "week.csv")
+    settings = CorridorSettings(dataset=folder / "week.csv", lanes=2, direction="rising", runs=200)
+    return calibrate_corridor(settings, folder / "fit")
+
+
+def test_the_bottleneck_is_a_timed_section_and_the_incident_is_gone(typical):
+    (found,) = typical.summary["timed_sections"]
+    assert found["between"] == ["D", "E"]
+    assert [found["start"], found["end"]] == pytest.approx([2400, 4800], abs=180)
+    assert 3600 * found["capacities"][0]["value"] == pytest.approx(2 * 1150 * 0.9, rel=0.02)
+    assert typical.summary["incidents"] == []
+    scenario = load_scenario(typical.path / "scenario.toml")
+    assert not scenario.closure
+    assert "Timed section between D and E" in " ".join(describe(typical.summary))
+
+
+def test_unseen_days_are_scored_beside_the_median_day(typical):
+    test = typical.summary["held_out"]
+    assert test["scored_days"] == ["2026-03-03", "2026-03-05"]
+    assert not set(test["fitted_days"]) & set(test["scored_days"])
+    # Neither knows of the incident, so both are far worse there than on the median day.
+    scenario, median = (test[key]["speed_rmse"] for key in ("scenario", "median_day"))
+    assert scenario == pytest.approx(median, rel=0.15)
+    assert scenario > 2 * typical.summary["fit"]["speed_rmse"]
+
+
+def test_travel_times_are_given_by_hour_with_the_band_of_the_days(typical):
+    early, late = typical.summary["travel_time_by_hour"]
+    assert (early["hour"], late["hour"]) == ("07:00", "08:00")
+    for hour in (early, late):
+        assert hour["band"][0] < hour["simulated"] < hour["band"][1]
+        assert hour["simulated"] == pytest.approx(hour["measured"], rel=0.05)
