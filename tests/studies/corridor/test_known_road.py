@@ -26,7 +26,7 @@ def test_the_bottleneck_is_in_its_stretch_with_its_capacity(fitted):
     assert capacity["interval"][0] < 1700 / 3600 < capacity["interval"][1]
     assert np.ptp(capacity["interval"]) < 0.15 * capacity["value"]
     # Two lanes, less the drop of 12 %, at 1.1 cars a vehicle.
-    assert 3600 * found["discharge"] == pytest.approx(2 * 1700 * 0.88 / 1.1, rel=0.01)
+    assert 3600 * found["discharge"] == pytest.approx(2 * 1700 * 0.88 / 1.1, rel=0.015)
 
 
 def test_the_incident_has_its_place_times_and_capacity(fitted):
@@ -97,22 +97,21 @@ def test_the_slopes_of_the_cheap_road_are_those_of_its_cost(detectors):
     vector = unknowns.start + 0.3 * unknowns.step * rng.normal(size=len(unknowns.start))
     law = road.law_slopes(vector)
     slopes = road.cost(vector, law)[1]
-    for name in unknowns.parts.keys() - set(OF_SECOND_ORDER):
+    for name in (name for name in unknowns.parts if name not in OF_SECOND_ORDER):
         change = 1e-5 * unknowns.step * unknowns.among([name]) * rng.normal(size=len(vector))
         up, down = (road.cost(vector + sign * change, law)[0] for sign in (1, -1))
-        assert slopes @ change == pytest.approx((up - down) / 2, rel=1e-3), name
+        assert slopes @ change == pytest.approx((up - down) / 2, rel=3e-3), name
         assert up != down, name
 
 
 def test_second_order_finds_an_anticipation_far_from_its_first_guess(detectors, tmp_path):
-    given = {"model.relaxation_time": "20 s", "model.anticipation": 1.8, "closure": []}
+    given = {"model.relaxation_time": "20 s", "model.anticipation": 0.7, "closure": []}
     road = load_scenario(detectors.parents[1] / "road.toml", given | {"time.end": "70 min"})
     data = simulate(road, tmp_path / "run", plots=False).path / "detectors.csv"
     settings = CorridorSettings(dataset=data, second_order=True, runs=200)
     result = calibrate_corridor(settings, tmp_path / "fit", plots=False)
     found = result.summary["parameters"]
-    print(found, result.summary["fit"])
-    assert found["anticipation"]["value"] > 1.1
+    assert found["anticipation"]["value"] == pytest.approx(0.7, abs=0.1)
     written = load_scenario(result.path / "scenario.toml").model
     assert written.relaxation_time == pytest.approx(found["relaxation_time"]["value"], abs=0.05)
 

@@ -7,5 +7,5 @@
 | `trial`: a corridor as a scenario, and its run on the solver | corridor, traffic_files |
 | `findings`: what it found, and how well | uncertainty, goodness, scenario_files |
 
-`rules` has every number that is taken on trust.
+`rules` has the numbers that are taken on trust.
 """

@@ -1,6 +1,7 @@
 """A corridor on the cell model: its cost, and the slope of that in every unknown."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -45,7 +46,7 @@ class CheapRoad:
         fastest = rules.HEADROOM * survey.guess.free_speeds().mean(axis=1) @ survey.mix
         steps = math.ceil(flows.interval * fastest / (layout.dx * CFL["upwind"]))
         end, self._sites = self._edges[-1], sorted({s.segment for s in survey.guess.restrictions})
-        places = {
+        places: dict[int, Any] = {
             JOINING: [0, *self._edges[flows.ramps[ON] + 1]],
             LEAVING: layout.faces[layout.anchors][flows.ramps[OFF]],
             MOST: [end - 1, *(self._edges[segment + 1] - 1 for segment in self._sites)],

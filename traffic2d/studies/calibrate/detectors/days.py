@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from traffic2d.arrays import Floats
-from traffic2d.clock import DAY, as_date
+from traffic2d.clock import DAY, Scale, as_date
 from traffic2d.detectors.data import DetectorData, RampStation, combine
 from traffic2d.errors import InputError
 from traffic2d.studies.calibrate.detectors import rules
@@ -110,7 +110,7 @@ def median_day(days: Sequence[DetectorData]) -> DetectorData:
         replace(ramp, start=start, flow=_median(np.array([ramp_flow(ramp, day) for day in days])))
         for ramp in first.ramps
     )
-    clock = "seconds" if first.clock == "seconds" else "clock"
+    clock: Scale = "seconds" if first.clock == "seconds" else "clock"
     return replace(first, start=start, count=count, speed=speed, ramps=ramps, clock=clock)
 
 

@@ -101,7 +101,7 @@ class Findings:
 
     def _sections(self, bottlenecks: set[int]) -> list[SectionSummary]:
         layout, highest, sections = self.layout, self._highest(), list[SectionSummary]()
-        queued = self.day.slowed.any(axis=1)
+        queued = self.day.slowed.sum(axis=1) > 0
         for n, station in enumerate(layout.anchors):
             capacity = self._estimate(lambda c, n=n: c.section_capacities[n])  # type: ignore[misc]
             if not (self.survey.has_queue and (n in bottlenecks or queued[station])):

@@ -16,7 +16,7 @@ import numpy as np
 
 from traffic2d.arrays import Bools, Floats, Ints
 from traffic2d.detectors.congestion import episodes
-from traffic2d.detectors.segments import DRIFT, segment
+from traffic2d.detectors.segments import segment
 from traffic2d.studies.calibrate.detectors import rules
 from traffic2d.studies.calibrate.detectors.days import ramp_flow
 from traffic2d.studies.calibrate.detectors.layout import Layout
@@ -153,7 +153,7 @@ def _unexplained_steps(day: Measured, layout: Layout, counted: Floats) -> list[i
     while True:
         for first, end in pairwise([-1, *sorted(ramps), len(steps)]):
             inner = steps[first + 1 : end]
-            if np.ptp(np.cumsum([0, *inner])) > 1.5 * DRIFT:
+            if np.ptp(np.cumsum([0, *inner])) > rules.MOST_DRIFT:
                 ramps.add(first + 1 + int(np.abs(inner).argmax()))
                 break
         else:

@@ -1,8 +1,8 @@
-"""Every number that the corridor fit takes on trust, each with its reason. All is in SI."""
+"""The numbers that the corridor fit takes on trust, each with its reason. All is in SI."""
 
 from typing import NamedTuple
 
-from traffic2d.units import KMH
+from traffic2d.units import HOUR, KMH
 
 # The data
 
@@ -34,6 +34,8 @@ HEADROOM = 1.17
 
 DRIFT_SECONDS = 1800.0
 """Counting errors and a ramp's mix of classes change more slowly than this."""
+MOST_DRIFT = 0.075
+"""Stations with no ramp between them differ by less, even over several segments."""
 RAMP_SECONDS = 180.0
 """A difference of two counts is mostly noise over less than this."""
 LEAST_RAMP = 0.01
@@ -49,6 +51,8 @@ DENSEST_START = 0.08
 
 SHORTEST_HEAD = 900.0
 """A queue's head that stands for less time may be a passing wave."""
+SIMULATED_QUEUE = 0.85
+"""Of the speed at capacity. A run's station is queued below it, and not when it is just full."""
 RESTRICTED = 0.78
 """Of a place's highest flows. A bottleneck's own capacity drop leaves more than this."""
 TRUE_QUEUE = 50 * KMH
@@ -67,8 +71,8 @@ LANE_CHANGING = 0.3
 """Metres. Detectors do not show it, so it is that of the presets."""
 CRITICAL_DENSITY = 0.025
 """Cars a metre of lane at which lane shares count as those of a busy road."""
-LIGHT_TRAFFIC = 0.3
-"""Free speeds are read from this share of the free intervals, the emptiest ones."""
+LIGHT_TRAFFIC, BUSY_TRAFFIC = 0.3, 0.1
+"""The shares of the free intervals that show the free speeds, and the speed at capacity."""
 SAME_DENSITY = 0.008
 """Cars a metre of lane. Sections that differ by less start as one block, to keep the file short."""
 SAME_SPEED, SAME_CAPACITY = 0.015, 0.005
@@ -113,6 +117,8 @@ PRIORS = {
 USUAL_DROP, USUAL_CRITICAL_SPEED, USUAL_FREE_SPEED = 0.1, 90 * KMH, 100 * KMH
 USUAL_RELAXATION_TIME = 10.0
 """Those of the presets. The priors are centred on them, and on `model/defaults.py`."""
+FURTHEST, FURTHEST_SPARSE = 5.0, 20.0
+"""In spreads: the bounds of the search, so that a faulty station cannot ask for the impossible."""
 MOST_DROP = 0.3
 """More has not been measured on any road."""
 CORRECTION_SECONDS = 1800.0
@@ -124,6 +130,10 @@ capacities are no surer than that."""
 
 # The search
 
+USUAL_SECTION, LEAST_CAPACITY = 0.75, 440 / HOUR
+"""Capacities start at the highest flows, since one that no run reaches has no slope. Most sections
+are never full, so the model's starts at this quantile; and a silent station must not shut the
+road."""
 RUNS_PER_SLOW_SPEED, RUNS, RUNS_WITH_NO_QUEUE = 3, (400, 2400), 100
 """Of the cheap road. Queues make the poor minima, so the runs follow the number of slow speeds."""
 STAGES = 0.6, 0.2, 0.2

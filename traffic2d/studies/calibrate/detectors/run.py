@@ -39,6 +39,7 @@ from traffic2d.studies.calibrate.detectors.survey import survey
 from traffic2d.studies.calibrate.detectors.traffic_files import write_traffic
 from traffic2d.studies.calibrate.detectors.trial import GAUGES, Simulated, Trial, run_to_end
 from traffic2d.studies.calibrate.settings import CorridorSettings
+from traffic2d.tables.report import listing
 from traffic2d.units import HOUR
 
 _ARRAYS = "fit.npz"
@@ -63,6 +64,10 @@ def calibrate_corridor(
         fine, scored = intervals(data)
         days = alike_days(data.coarsened(fine), scored)
         found = survey(days, scored, lanes, settings)
+        used = [name for kind in found.flows.detectors for own in kind.values() for name in own]
+        if unused := [ramp.name for ramp in data.ramps if ramp.name not in used]:
+            tell = data.report.say if used else data.report.warn
+            tell(f"Ramp detectors outside the stretch or the period: {listing(unused)}.")
         runs = default_runs(found) if settings.runs is None else settings.runs
         share = 1 / (1 + rules.HELD_OUT_RUNS * (len(days) > 1))
         fit = fit_corridor(found, runs, settings.seed, placement, lambda d: progress(share * d))
@@ -91,7 +96,7 @@ def calibrate_corridor(
             "days": [{"day": d.data.day, **goodness.goodness([d], run, layout)} for d in measured],
             "travel_time_by_hour": goodness.travel_time_by_hour(day, measured, run, layout),
             "ramps": {kind: [ramp["name"] for ramp in traffic[f"{kind}_ramp"]] for kind in KINDS},
-            "ramp_detectors": [n for own in fit.flows.detectors for ns in own.values() for n in ns],
+            "ramp_detectors": used,
             "flow_correction": fit.flows.largest_change(found.flows),
             "entrance_queued_seconds": day.queued[0].sum() * day.interval,
             "exit_queued_seconds": sum(cap.end - cap.start for cap in problem.controls.exit_caps),

@@ -70,14 +70,14 @@ def survey(
     layout = lay_out(data, lanes, top_speed, settings.dx)
     restrictions = find_restrictions(day, layout.anchors)
     has_queue = bool(day.slowed.sum() * day.interval >= rules.SHORTEST_QUEUES)
-    capacities = np.maximum(day.highest_flows[layout.anchors], 0.2 * LANE_CAPACITY)
+    capacities = np.maximum(day.highest_flows[layout.anchors], rules.LEAST_CAPACITY)
     if not has_queue:
         capacities[:] = max(LANE_CAPACITY, np.nanmax(fine.lane_flow, initial=0))
     guess = Corridor(
         layout,
         drivers,
         settings.speed_law,
-        float(np.quantile(capacities, 0.75)),
+        float(np.quantile(capacities, rules.USUAL_SECTION)),
         capacities,
         np.ones(len(capacities)),
         _busy_speed(day),
@@ -92,11 +92,11 @@ def survey(
 
 
 def _busy_speed(day: Measured) -> float:
-    """That of the busiest tenth of the free traffic."""
+    """That of the busiest free traffic."""
     flow, speed = day.lane_flow[day.free], day.speed[day.free]
     if not len(flow):
         return rules.USUAL_CRITICAL_SPEED
-    return float(np.median(speed[flow >= np.quantile(flow, 0.9)]))
+    return float(np.median(speed[flow >= np.quantile(flow, 1 - rules.BUSY_TRAFFIC)]))
 
 
 def _sizes(names: tuple[str, ...], given: dict[str, float]) -> Floats:

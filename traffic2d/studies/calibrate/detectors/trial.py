@@ -17,6 +17,7 @@ from traffic2d.scenario.problem import Problem
 from traffic2d.scenario.scenario import Scenario
 from traffic2d.simulation.simulation import Simulation
 from traffic2d.solver.setup import longest_step
+from traffic2d.studies.calibrate.detectors import rules
 from traffic2d.studies.calibrate.detectors.corridor import Corridor
 from traffic2d.studies.calibrate.detectors.flows import Flows
 from traffic2d.studies.calibrate.detectors.measured import Measured, filled
@@ -25,8 +26,6 @@ from traffic2d.studies.calibrate.detectors.traffic_files import demands, entries
 
 GAUGES = "detector_count", "detector_seconds"
 _EMPTY = 1e-9
-_QUEUE = 0.85
-"""A station is queued below this share of its speed at capacity."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,7 @@ class Simulated:
     def queued(self, corridor: Corridor) -> Bools:
         """(section, interval)."""
         at_capacity = corridor.speed_at_capacity(corridor.speed_factors)
-        return self.speed()[corridor.layout.anchors] < _QUEUE * at_capacity[:, None]
+        return self.speed()[corridor.layout.anchors] < rules.SIMULATED_QUEUE * at_capacity[:, None]
 
 
 class Trial:

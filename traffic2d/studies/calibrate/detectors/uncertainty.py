@@ -41,7 +41,7 @@ def draws(
         up, down = (errors(run(unknowns.bounded(vector + sign * change))) for sign in (1, -1))
         return (up - down) / 2
 
-    slopes = np.array([slope(n) for n in free])
+    slopes = np.array([slope(n) for n in free.tolist()])
     flat = slopes.reshape(len(free), -1)
     spread = np.linalg.inv(flat @ flat.T + np.diag(unknowns.precision(vector)[free] * step**2))
     blocks = np.arange(0, here.shape[2], max(round(rules.CORRECTION_SECONDS / interval), 1))

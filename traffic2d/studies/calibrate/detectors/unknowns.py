@@ -6,6 +6,7 @@ lane passes under a queue: the data shows that well, so it should stay as it is 
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -20,8 +21,6 @@ OF_THE_LAW = "capacity", "speed", "critical_speed", "wave_speed", "drop"
 OF_SECTIONS = "section_capacity", "section_speed"
 OF_SECOND_ORDER = "relaxation_time", "anticipation"
 _OF_FREE_TRAFFIC = "speed", "section_speed", "critical_speed"
-_FURTHEST = 5.0
-"""Standard deviations of a prior. A sparse value may go four times as far."""
 
 
 class Unknowns:
@@ -40,7 +39,7 @@ class Unknowns:
         # Just off the edge of an interval, where the cost has a kink and no slope.
         times = [time - 1 for site in sites for time in site.times]
         kept, usual_kept = 1 - guess.drop, 1 - rules.USUAL_DROP
-        values = {
+        values: dict[str, Any] = {
             "capacity": np.log([guess.capacity * kept, LANE_CAPACITY * usual_kept]),
             "section_capacity": (np.log(guess.capacities / guess.capacity), 0),
             "speed": (0, 0),
@@ -73,7 +72,7 @@ class Unknowns:
         return chosen
 
     def bounded(self, vector: Floats) -> Floats:
-        reach = _FURTHEST * self.spread * (1 + 3 * self._sparse)
+        reach = self.spread * np.where(self._sparse, rules.FURTHEST_SPARSE, rules.FURTHEST)
         vector, drop = np.clip(vector, self.usual - reach, self.usual + reach), self.parts["drop"]
         vector[drop] = np.clip(vector[drop], 0, rules.MOST_DROP)
         return vector
