@@ -71,6 +71,10 @@ class CheapRoad:
         own = self.run(vector) / self.scale
         self.scale = (run + 1e-9) / (own + 1e-9)
 
+    def cost_of(self, vector: Floats, run: Floats) -> float:
+        """−2 log of the posterior, by the solver's `run`."""
+        return self.misfit.cost(run) + self.unknowns.penalty(vector)[0]
+
     def law_slopes(self, vector: Floats) -> Floats:
         """(kind of unknown, column of the law, section). A section's law depends on no other's
         unknowns, so one nudge serves all sections."""

@@ -53,7 +53,7 @@ def fit_corridor(
         several = placement.workers > 1 if placement.workers else work > _WORTH_WORKERS
         placement = placement if several else None
 
-    searching, refining, mending = (max(round(share * runs), 1) for share in rules.STAGES)
+    searching = max(round(rules.SEARCHING * runs), 1)
     starts = _starts(survey, road, max(round(searching / rules.RUNS_PER_START), 1), rng)
     descents = [
         Descent(start, searching // len(starts), rules.STRIDES[0], True) for start in starts
@@ -64,19 +64,15 @@ def fit_corridor(
         for n, result in workers.as_finished(descents):
             if isinstance(result, Lost):
                 raise RunError(f"the search could not be finished: {result.why}")
-            found[n] = result
-            progress(rules.STAGES[0] * len(found) / len(starts))
-    vector = found[min(sorted(found), key=lambda n: found[n][0])][1]
-    vector = descend(road, Descent(unknowns.centred(vector), refining, rules.STRIDES[1]))[1]
-    progress(sum(rules.STAGES[:2]))
-
+            found[n] = unknowns.centred(result[1])
+            progress(rules.SEARCHING * len(found) / len(starts))
     trial = Trial(survey)
 
     def solve(vector: Floats) -> Floats:
         return trial.run(unknowns.corridor(vector), unknowns.flows(vector)).totals
 
-    vector = _with_second_order(road, solve, unknowns.centred(vector))
-    vector = _carried(road, solve, vector, mending)
+    vector = min((found[n] for n in sorted(found)), key=lambda own: road.cost_of(own, solve(own)))
+    vector = _carried(road, solve, _with_second_order(road, solve, vector), runs - searching)
     progress(1)
     plausible = partial(draws, road, solve, vector, survey.day.interval, rng)
     return Fit(unknowns.corridor(vector), unknowns.flows(vector), plausible)
@@ -101,12 +97,15 @@ def _carried(
     road: CheapRoad, solve: Callable[[Floats], Floats], vector: Floats, runs: int
 ) -> Floats:
     """Lanes and classes make the solver's run differ a little from the cheap one. So in turn, the
-    cheap road is matched to the solver, and takes some steps from there (defect correction)."""
-    rounds = min(rules.CARRY_ROUNDS, runs)
-    best, stride = (np.inf, vector, np.zeros(0)), rules.STRIDES[2]
+    cheap road is matched to the solver, and takes some steps from there (defect correction).
+
+    Left to itself it would lead to the brink of a breakdown, where the solver is already past it.
+    """
+    rounds = min(rules.CARRY_ROUNDS, runs // rules.RUNS_PER_ROUND)
+    best, stride = (np.inf, vector, np.zeros(0)), rules.STRIDES[1]
     for left in range(rounds, -1, -1):
         run = solve(vector)
-        cost = road.misfit.cost(run) + road.unknowns.penalty(vector)[0]
+        cost = road.cost_of(vector, run)
         if cost < best[0]:
             best = cost, vector, run
         else:
@@ -125,7 +124,7 @@ def _with_second_order(
     steps = np.diag(unknowns.step)[unknowns.among(OF_SECOND_ORDER) & (unknowns.step > 0)]
 
     def cost(vector: Floats) -> float:
-        return road.misfit.cost(solve(vector)) + unknowns.penalty(vector)[0]
+        return road.cost_of(vector, solve(vector))
 
     least = cost(vector) if len(steps) else 0.0
     for step in (size * step for size in (4, 2, 1) for step in steps):

@@ -136,15 +136,16 @@ are never full, so the model's starts at this quantile; and a silent station mus
 road."""
 RUNS_PER_SLOW_SPEED, RUNS, RUNS_WITH_NO_QUEUE = 3, (400, 2400), 100
 """Of the cheap road. Queues make the poor minima, so the runs follow the number of slow speeds."""
-STAGES = 0.6, 0.2, 0.2
-"""The shares of the runs for the starts, for the best of them, and for mending it on the solver."""
-STRIDES = 0.5, 0.25, 0.1
+SEARCHING = 0.6
+"""The share of the runs for the starts. The rest carry the best one to the solver."""
+STRIDES = 0.5, 0.12
 """The first stride of each stage, in steps. Longer ones leap over a queue."""
 RUNS_PER_START = 120
 """Enough to tell a good start from a poor one."""
 MOST_ROOM = 0.15
 """A start's capacities are up to this share above the highest flows, except at a queue's head."""
-CARRY_ROUNDS, BACK_OFF = 10, 0.7
-"""Runs of the solver, and the factor on the stride after each that was no better."""
+CARRY_ROUNDS, RUNS_PER_ROUND, BACK_OFF = 24, 12, 0.8
+"""The most runs of the solver; the fewest steps between two; and the factor on the stride after a
+round that was no better."""
 HELD_OUT_RUNS = 0.4
 """The share of the runs for the second fit, which is only there to be scored on unseen days."""
