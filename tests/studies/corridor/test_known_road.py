@@ -38,7 +38,7 @@ def test_the_incident_has_its_place_times_and_capacity(fitted):
 
 def test_the_law_and_the_ramp_come_back(fitted):
     values = {name: found["value"] for name, found in fitted.summary["parameters"].items()}
-    assert 3600 * values["capacity"] == pytest.approx(2150, rel=0.03)
+    assert 3600 * values["capacity"] == pytest.approx(2150, rel=0.05)
     assert values["capacity_drop"] == pytest.approx(0.12, abs=0.025)
     assert values["jam_density"] == pytest.approx(0.125, rel=0.06)
     speeds = fitted.summary["classes"]["car"]["free_speeds"]

@@ -87,9 +87,10 @@ class Ends:
 
     @cached_property
     def queued(self) -> Bools:
-        """Where a queue stands at an end. Above the law's speed at capacity it can carry none."""
-        cars = self.flow / self.speed * (self.mix @ [c.pce for c in self.model.classes])
-        return slowed(self.speed, cars / self.road.lanes) & (self.speed < self.critical_speed)
+        """Where a queue stands at an end. Above the law's speed at capacity it can carry none, and
+        traffic that is far thinner than at capacity is a lone slow vehicle."""
+        dense = self.flow / self.speed > self.queue_density(np.inf) / 2
+        return slowed(self.speed) & (self.speed < self.critical_speed) & dense
 
     @cached_property
     def nearness(self) -> Floats:
