@@ -64,14 +64,19 @@ def fit_corridor(
         for n, result in workers.as_finished(descents):
             if isinstance(result, Lost):
                 raise RunError(f"the search could not be finished: {result.why}")
-            found[n] = unknowns.centred(result[1])
+            found[n] = result
             progress(rules.SEARCHING * len(found) / len(starts))
+    ranked = [unknowns.centred(found[n][1]) for n in sorted(found, key=lambda n: (found[n][0], n))]
+    refining = Descent(ranked[0], max(round(rules.REFINING * runs), 1), rules.STRIDES[1])
+    ranked.append(unknowns.centred(descend(road, refining)[1]))
+
     trial = Trial(survey)
 
     def solve(vector: Floats) -> Floats:
         return trial.run(unknowns.corridor(vector), unknowns.flows(vector)).totals
 
-    vector = min((found[n] for n in sorted(found)), key=lambda own: road.cost_of(own, solve(own)))
+    # Refining may lead to the brink of a breakdown that the solver is past, so the solver chooses.
+    vector = min(ranked, key=lambda own: road.cost_of(own, solve(own)))
     vector = _carried(road, solve, _with_second_order(road, solve, vector), runs - searching)
     progress(1)
     plausible = partial(draws, road, solve, vector, survey.day.interval, rng)
@@ -97,12 +102,9 @@ def _carried(
     road: CheapRoad, solve: Callable[[Floats], Floats], vector: Floats, runs: int
 ) -> Floats:
     """Lanes and classes make the solver's run differ a little from the cheap one. So in turn, the
-    cheap road is matched to the solver, and takes some steps from there (defect correction).
-
-    Left to itself it would lead to the brink of a breakdown, where the solver is already past it.
-    """
+    cheap road is matched to the solver, and takes some steps from there (defect correction)."""
     rounds = min(rules.CARRY_ROUNDS, runs // rules.RUNS_PER_ROUND)
-    best, stride = (np.inf, vector, np.zeros(0)), rules.STRIDES[1]
+    best, stride = (np.inf, vector, np.zeros(0)), rules.STRIDES[2]
     for left in range(rounds, -1, -1):
         run = solve(vector)
         cost = road.cost_of(vector, run)

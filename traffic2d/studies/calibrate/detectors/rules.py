@@ -136,9 +136,10 @@ are never full, so the model's starts at this quantile; and a silent station mus
 road."""
 RUNS_PER_SLOW_SPEED, RUNS, RUNS_WITH_NO_QUEUE = 3, (400, 2400), 100
 """Of the cheap road. Queues make the poor minima, so the runs follow the number of slow speeds."""
-SEARCHING = 0.6
-"""The share of the runs for the starts. The rest carry the best one to the solver."""
-STRIDES = 0.5, 0.12
+SEARCHING, REFINING = 0.6, 0.2
+"""The shares of the runs for the starts, whose rest carry the best to the solver; and besides, for
+refining the best start."""
+STRIDES = 0.5, 0.25, 0.12
 """The first stride of each stage, in steps. Longer ones leap over a queue."""
 RUNS_PER_START = 120
 """Enough to tell a good start from a poor one."""
