@@ -22,6 +22,10 @@ def day(scheme: str, model: dict[str, Any] | None = None, **options: Any) -> Cal
     """Seconds from the parsed scenario to its summary, with every measure of a road study."""
     table = corridor_day.scenario(scheme, **options)
     table["model"] |= model or {}
+    return _timed(table)
+
+
+def _timed(table: dict[str, Any]) -> Callable[[], float]:
     scenario = t2d.Scenario.parse(table, "corridor")
     summarise(scenario)  # so that no timed run compiles
 
@@ -51,6 +55,22 @@ def steered_day(scheme: str, control: str) -> Callable[[], float]:
         return time.perf_counter() - began
 
     return seconds
+
+
+def ramps_day(scheme: str, metered: bool) -> Callable[[], float]:
+    """The day with ten on-ramps, each followed by a detector and an off-ramp."""
+    table = corridor_day.scenario(scheme)
+    places = {f"ramp {n}": 1000 + 1800 * n for n in range(10)}
+    table["on_ramp"] = [
+        entry
+        | {"x": [x, x + 300]}
+        | ({"meter": {"kind": "alinea", "detector": name}} if metered else {})
+        for name, x in places.items()
+        for entry in table["on_ramp"]
+    ]
+    table["detector"] = [{"name": name, "x": x + 500} for name, x in places.items()]
+    table["off_ramp"] = [{"x": x + 1000, "share": 0.135} for x in places.values()]
+    return _timed(table)
 
 
 def uxsim(peers: Path, load: float) -> float:
@@ -109,6 +129,8 @@ def run(rounds: int) -> None:
                 f"{scheme}, second order": day(scheme, SECOND_ORDER),
                 f"{scheme}, meter set each minute": steered_day(scheme, "meter"),
                 f"{scheme}, limit set each minute": steered_day(scheme, "limit"),
+                f"{scheme}, ten ramps": ramps_day(scheme, metered=False),
+                f"{scheme}, ten meters": ramps_day(scheme, metered=True),
             }
         runs["muscl, 200 km"] = day("muscl", length=10 * corridor_day.LENGTH)
         seconds = take_turns(runs, rounds)
@@ -121,6 +143,8 @@ def run(rounds: int) -> None:
         ("muscl, second order", "muscl", "≤ 2.5"),
         ("upwind, meter set each minute", "upwind", "≤ 1.5"),
         ("muscl, meter set each minute", "muscl", "≤ 1.5"),
+        ("upwind, ten meters", "upwind, ten ramps", "≤ 1.2"),
+        ("muscl, ten meters", "muscl, ten ramps", "≤ 1.2"),
         ("upwind, limit set each minute", "upwind", ""),
         ("muscl, 200 km", "muscl", "≤ 11"),
     ):

@@ -1,6 +1,6 @@
 """A week of `plan` in half-hour steps on a 12 km road, against simulating each start in full.
 
-    python -m benchmarks.plan_week
+    python -m benchmarks.plan_week [--all]    # --all times plain `plan` after `--windows`
 
 The scenario is the night_works example, with its made-up weekday on each of seven days.
 """
@@ -37,17 +37,28 @@ def main() -> None:
         whole = load_scenario(scenario, parse_assignments([*week, "measures.capacity_spread=0"]))
         one_run = min(summarise(whole)["solve_seconds"] for _ in range(2))
         command = [sys.executable, "-m", "traffic2d", "plan", str(scenario), "--quiet", "--json"]
-        command += ["--max-queue", "2 km", "--max-wait", "20 min", "--out", f"{scratch}/plan"]
-        began = time.perf_counter()
-        done = subprocess.run(
-            command + [f"--set={each}" for each in week], stdout=subprocess.PIPE, check=True
-        )
-        seconds = time.perf_counter() - began
-    summary, used = json.loads(done.stdout), resource.getrusage(resource.RUSAGE_CHILDREN)
-    cpu, trials = used.ru_utime + used.ru_stime, summary["computed"]
-    detail = f"{len(summary['table'])} starts, {trials} trials, {cpu:.0f} CPU s"
-    report("plan, a week: seconds", seconds, "about 60 on two cores", detail)
-    report("a whole run a trial ÷ plan, CPU time", trials * one_run / cpu)
+        command += [
+            "--max-queue",
+            "2 km",
+            "--max-wait",
+            "20 min",
+            *(f"--set={key}" for key in week),
+        ]
+        windows = ["--windows", "--max-risk", "20 %"]
+        for name, more in (("plan --windows", windows), ("plan", []))[: 1 + ("--all" in sys.argv)]:
+            before, began = _cpu_seconds(), time.perf_counter()
+            out = ["--out", f"{scratch}/{len(more)}"]
+            done = subprocess.run(command + more + out, stdout=subprocess.PIPE, check=True)
+            seconds, cpu = time.perf_counter() - began, _cpu_seconds() - before
+            trials = json.loads(done.stdout)["computed"]
+            target = "≤ 60 on two cores" if more else ""
+            report(f"{name}, a week: seconds", seconds, target, f"{trials} trials, {cpu:.0f} CPU s")
+            report(f"a whole run a trial ÷ {name}, CPU time", trials * one_run / cpu)
+
+
+def _cpu_seconds() -> float:
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return used.ru_utime + used.ru_stime
 
 
 if __name__ == "__main__":

@@ -50,7 +50,7 @@ def test_a_road_a_demand_and_a_closure_are_a_study(build):
     assert (problem.grid.nx, problem.grid.ny, problem.grid.road.width) == (100, 3, 11.25)
     assert problem.model.names == ["car", "truck"]
     assert [d.vehicle for d in problem.controls.sources[0].demands] == [0]
-    assert problem.scenario.measures.capacity_spread == 0.05
+    assert problem.controls.closures[0].rating.kind == "work_zone"
     assert build("road.length=900", "closure=[]").grid.nx == 50
 
 

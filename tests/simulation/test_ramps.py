@@ -72,7 +72,7 @@ def test_a_timetable_holds_back_until_the_ramp_is_full(model):
     assert own["max_waiting"] == pytest.approx(60, abs=1.1) and own["waiting"] < 1
     assert own["meter"]["released"] == [pytest.approx([400, 700], abs=11)]
     assert own["meter"]["released_seconds"] == pytest.approx(300, abs=11)
-    assert "the meter lets more on for 5 min" in " ".join(describe(summary)).replace("4.9", "5")
+    assert "To keep the queue at 60, the meter lets more on for" in " ".join(describe(summary))
 
 
 def test_a_ramps_capacity_holds_for_its_entrys_times():

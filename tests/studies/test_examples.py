@@ -74,7 +74,8 @@ def test_closure_example_passes_the_manuals_work_zone_flow(run):
 def test_night_works_comes_with_its_counts_and_queues_as_they_say(tmp_path):
     """A point queue, five minutes after the entrance. The open lane passes 1,532 cars an hour."""
     scenario, counts = write_example("night_works", tmp_path)
-    summary = simulate(load_scenario(scenario), tmp_path / "out", plots=False).summary
+    nobody_leaves = load_scenario(scenario, {"diversion.most": 0, "measures.capacity_spread": 0})
+    summary = simulate(nobody_leaves, tmp_path / "out", plots=False).summary
     assert summary["warnings"] == []
     hourly = np.loadtxt(counts, delimiter=",", skiprows=2, usecols=(2, 3), max_rows=24)
     cars, trucks = np.repeat(hourly, 60, axis=0)[20 * 60 - 5 :].T

@@ -47,6 +47,7 @@ class Ledger:
         sources: int,
         ramps: int,
         open_sides: bool = False,
+        may_divert: bool = True,
     ) -> None:
         self._nx, width = nx, columns(nx).size
         self._shapes = {
@@ -60,8 +61,8 @@ class Ledger:
             "survey": (5,),
             "on_road": (classes,),
             "meters": (5, sources),
-            "diverted": (classes, 1, width),
-            "diverted_behind": (classes, 1, width),
+            "diverted": (classes, 1, width * may_divert),
+            "diverted_behind": (classes, 1, width * may_divert),
         }
         sizes = [math.prod(shape) for shape in self._shapes.values()]
         self._starts = dict(zip(self._shapes, accumulate(sizes, initial=0), strict=False))

@@ -113,7 +113,9 @@ class Solver(Engine):
 
         self._band, self.band_lanes = bands(grid, classes, self._tally or bool(controls.off_ramps))
         ways = len(controls.sources), len(controls.off_ramps), self._boundary.y == "open"
-        self.ledger = Ledger(classes, len(self.band_lanes), grid.nx, grid.ny, *ways)
+        self.ledger = Ledger(
+            classes, len(self.band_lanes), grid.nx, grid.ny, *ways, may_divert=bool(self._gauges)
+        )
         self._shares = shares(built, self._band, self._threads)
         if not self._timetable.serves(controls, classes):
             self._timetable = Timetable(controls, classes)

@@ -9,7 +9,7 @@ from traffic2d.arrays import Floats, Ints
 from traffic2d.model import drivers
 from traffic2d.model.bottlenecks import SHORTEST_QUEUE, bottlenecks, drops, gates
 from traffic2d.model.conditions import Conditions
-from traffic2d.model.controls import Controls
+from traffic2d.model.controls import Controls, OffRamp
 from traffic2d.model.speed_laws import Curve, law_named
 from traffic2d.solver import layout as at
 from traffic2d.solver.gates import Gates
@@ -223,9 +223,13 @@ class Builder:
             on_road=ledger["on_road"],
         )
 
+    def _fills(self, ramp: OffRamp) -> bool:
+        """A road of one cell has no face at which to hold traffic back."""
+        return bool(ramp.caps) and self.grid.nx > 1
+
     def _full_ramps(self) -> list[int]:
         """The faces of the off-ramps that can fill."""
-        return [ramp.face(self.grid) for ramp in self.controls.off_ramps if ramp.caps]
+        return [ramp.face(self.grid) for ramp in self.controls.off_ramps if self._fills(ramp)]
 
     def _gates(self) -> Gates:
         grid, pce = self.grid, [vehicle.pce for vehicle in self.model.classes]
@@ -241,7 +245,7 @@ class Builder:
 
     def _off_ramps(self, timetable: Timetable) -> OffRamps:
         ramps = self.controls.off_ramps
-        fills = np.array([bool(ramp.caps) for ramp in ramps], dtype=np.int64)
+        fills = np.array([self._fills(ramp) for ramp in ramps], dtype=np.int64)
         return OffRamps(
             faces=np.array([X0 + ramp.face(self.grid) for ramp in ramps], dtype=np.int64),
             shares=timetable.shares,

@@ -217,5 +217,8 @@ def test_the_shipped_study_agrees_with_queueing_theory(configs):
     site, road = 2 * (2093 - 154 * 3 / 4 - 194), 3 * 2200 * 0.87  # veh/h under a queue
     queue = (4600 - site) / 3  # after 20 minutes
     hours = queue / 2 * (1 / 3 + queue / (road - 4600))
-    delay = summarise(case.task.scenario)["added_delay_seconds"] / 3600
+    delay = (
+        summarise(case.task.scenario.model_copy(update={"diversion": None}))["added_delay_seconds"]
+        / 3600
+    )
     assert delay == pytest.approx(hours, rel=0.03)

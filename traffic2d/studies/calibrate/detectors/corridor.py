@@ -82,6 +82,7 @@ class Corridor:
             "jam_density": f"{1000 * self.jam_density:.1f} veh/km",
             "jam_density_lanes": 1,
             "lane_changing": f"{rules.LANE_CHANGING} m",
+            "closure_kind": "work_zone",
         }
         if self.speed_law == "smulders":
             law["critical_speed"] = _speed(self.critical_speed)
