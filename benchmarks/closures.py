@@ -2,7 +2,7 @@
 
     python -m benchmarks.closures --data FOLDER
 
-docs/closures.md describes the folder's `closures/events.csv` and `closures/traffic.csv.gz`.
+docs/evidence.md describes the folder's `closures/events.csv` and `closures/traffic.csv.gz`.
 """
 
 import argparse
@@ -172,7 +172,8 @@ def main() -> None:
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--picture", type=Path, default=Path("results/evidence/closures.png"))
     options = parser.parse_args()
-    events = read_events(options.data / "closures")
+    inside = options.data / "closures"
+    events = read_events(inside if inside.is_dir() else options.data.parent / "closures")
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         ours = np.array(list(pool.map(forecast, events)))
     kinds, measured = (np.array([e[key] for e in events]) for key in ("kind", "delay_veh_h"))

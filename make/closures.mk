@@ -1,4 +1,4 @@
-# The figures of docs/closures.md, which says what the folder DATA must hold.
+# The figures of docs/evidence.md, which says what the folder DATA must hold.
 
 .PHONY: closures
 closures: $(INSTALLED)

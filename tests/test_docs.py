@@ -39,7 +39,7 @@ def follow(page, folder, program, languages):
     return len(steps)
 
 
-@pytest.mark.parametrize(("page", "steps"), [("README.md", 11), ("docs/tutorial.md", 12)])
+@pytest.mark.parametrize(("page", "steps"), [("README.md", 11), ("docs/tutorial.md", 16)])
 def test_a_newcomer_can_follow(page, steps, tmp_path, program):
     assert follow(page, tmp_path, program, ["sh"]) == steps
 

@@ -11,7 +11,7 @@ from traffic2d.units import FOOT, HOUR, MPH
 Kind = Literal["work_zone", "incident"]
 
 SCATTER = {"work_zone": 0.19, "incident": 0.7, "measured": 0.07}
-"""The standard deviation of the logarithm of a site's capacity. docs/closures.md has the fit."""
+"""The standard deviation of the logarithm of a site's capacity. docs/evidence.md has the fit."""
 
 _DROP = {"work_zone": 0.134, "incident": 0.07}
 """The share of a site's capacity that is lost under a queue: equation 10-9, and chapter 11."""

@@ -94,7 +94,7 @@ class DemandTable(Settings):
 
 
 class DiversionTable(Settings):
-    """docs/closures.md has the fit of the defaults."""
+    """docs/evidence.md has the fit of the defaults."""
 
     detour: Annotated[Time, Field(ge=0)] = 300.0
     rate: Share = 0.035

@@ -64,7 +64,7 @@ def studied(summary: CompareSummary) -> Iterator[str]:
 
 
 def captions(summary: CompareSummary) -> Iterator[tuple[str, str]]:
-    yield "speeds.png", "Speeds on one clock and one scale. Red is a queue, and blue is free flow."
+    yield "speeds.png", "Speeds on one clock and one scale. Red and yellow are a queue."
     yield "beside.png", "The road from above, at the same times in each. Darker is denser."
 
 

@@ -266,7 +266,7 @@ def details(summary: SimulateSummary) -> Iterator[str]:
 
 
 def captions(summary: SimulateSummary) -> Iterator[tuple[str, str]]:
-    speed = "Red is a queue, and blue is free flow. A queue grows down the picture."
+    speed = "Red and yellow are a queue, which grows down the picture. Blue is free flow."
     yield "speed_close_up.png", f"The hours of the queue. {speed}"
     yield "speed.png", f"Speed along the road, through the run. {speed}"
     yield "queue.png", "A queue grows while demand is above capacity, and travel time with it."
