@@ -12,16 +12,15 @@ from traffic2d.model.controls import Source
 from traffic2d.model.pointwise import TINY
 from traffic2d.results.display import display_summary, duration
 from traffic2d.results.summaries.common import ByClass, road_summary
-from traffic2d.results.summaries.simulate import (
-    LONG_WAIT,
-    NOBODY_LEAVES,
+from traffic2d.results.summaries.simulate import SimulateSummary
+from traffic2d.results.summaries.simulate.answer import LONG_WAIT, NOBODY_LEAVES
+from traffic2d.results.summaries.simulate.keys import (
     Costs,
     Doubt,
     MeterSummary,
     ModelSummary,
     OffRampSummary,
     OnRampSummary,
-    SimulateSummary,
     Study,
 )
 from traffic2d.scenario.problem import Problem

@@ -14,7 +14,8 @@ from traffic2d.results.folder import ResultFolder
 from traffic2d.results.result import Result
 from traffic2d.results.several import names_of, need_densities, offsets
 from traffic2d.results.summaries.compare import MEASURES, CompareSummary
-from traffic2d.results.summaries.simulate import SimulateSummary, lower_bounds
+from traffic2d.results.summaries.simulate import SimulateSummary
+from traffic2d.results.summaries.simulate.answer import lower_bounds
 from traffic2d.settings import flatten
 
 TABLE, _SCENARIO, _MOST = "compare.csv", "scenario.toml", 12

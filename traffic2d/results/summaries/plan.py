@@ -12,7 +12,9 @@ from traffic2d.results.summaries.common import (
     RoadSummary,
     Summary,
 )
-from traffic2d.results.summaries.simulate import LONG_WAIT, NOBODY_LEAVES, Doubt, percent
+from traffic2d.results.summaries.simulate.answer import LONG_WAIT, NOBODY_LEAVES
+from traffic2d.results.summaries.simulate.keys import Doubt
+from traffic2d.results.summaries.simulate.premises import percent
 from traffic2d.units import HOUR
 
 

@@ -11,7 +11,8 @@ import numpy as np
 from traffic2d.arrays import Floats
 from traffic2d.model.controls import Closure
 from traffic2d.results.summaries.plan import Premises, Trial
-from traffic2d.results.summaries.simulate import assumptions, capacities
+from traffic2d.results.summaries.simulate import assumptions
+from traffic2d.results.summaries.simulate.premises import capacities
 from traffic2d.scenario.problem import Problem
 from traffic2d.simulation.chances import queue_level
 from traffic2d.simulation.journeys import longest_delay, time_spent
