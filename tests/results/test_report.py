@@ -63,7 +63,7 @@ def test_the_report_has_the_answer_the_warnings_and_the_pictures(tmp_path):
     assert result.summary["warnings"].count("mind <b>this</b>") == 1
     first = (tmp_path / "report.html").read_bytes()
     page = Page(tmp_path)
-    assert [*page.sections][1:4] == ["answer", "warnings", "pictures"]
+    assert [*page.sections][1:5] == ["studied", "answer", "warnings", "pictures"]
     assert [*page.sections][-1] == "settings"
     told = " ".join((page.sections["answer"] + page.sections.get("assumptions", "")).split())
     assert all(" ".join(line.split()) in told for line in describe(result.summary))

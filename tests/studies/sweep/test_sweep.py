@@ -4,6 +4,7 @@ import shutil
 import pytest
 
 import traffic2d
+from traffic2d import Scenario
 from traffic2d.errors import InputError
 from traffic2d.parallel import Placement, digest, open_workers
 from traffic2d.plots.commands.sweep import figures
@@ -217,8 +218,7 @@ def test_the_shipped_study_agrees_with_queueing_theory(configs):
     site, road = 2 * (2093 - 154 * 3 / 4 - 194), 3 * 2200 * 0.87  # veh/h under a queue
     queue = (4600 - site) / 3  # after 20 minutes
     hours = queue / 2 * (1 / 3 + queue / (road - 4600))
-    delay = (
-        summarise(case.task.scenario.model_copy(update={"diversion": None}))["added_delay_seconds"]
-        / 3600
-    )
+    table = case.task.scenario.resolved() | {"diversion": {"most": 0}}
+    table["closure"][0] |= {"breakdown": False, "speed": 99}
+    delay = summarise(Scenario.parse(table, "a point queue's"))["added_delay_seconds"] / 3600
     assert delay == pytest.approx(hours, rel=0.03)
