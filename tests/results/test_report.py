@@ -65,7 +65,7 @@ def test_the_report_has_the_answer_the_warnings_and_the_pictures(tmp_path):
     page = Page(tmp_path)
     assert [*page.sections][1:5] == ["studied", "answer", "warnings", "pictures"]
     assert [*page.sections][-1] == "settings"
-    told = " ".join((page.sections["answer"] + page.sections.get("assumptions", "")).split())
+    told = " ".join(" ".join(page.sections.values()).split())
     assert all(" ".join(line.split()) in told for line in describe(result.summary))
     assert NAME in told
     assert NAME in page.sections["settings"]

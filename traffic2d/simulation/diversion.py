@@ -4,12 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from traffic2d.arrays import Bools, Floats, Ints
+from traffic2d.arrays import Bools, Floats
 from traffic2d.model.conditions import Conditions
 from traffic2d.model.pointwise import TINY
 from traffic2d.scenario.problem import Problem
 from traffic2d.scenario.tables import DiversionTable
 from traffic2d.simulation.controllers import Controller
+from traffic2d.simulation.measures import Measures
 from traffic2d.solver.engine import Engine
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ _GAP = 1000.0
 """Queues closer than this are one, and no tail moves further in a period."""
 _SMEAR = 3
 """The columns before a queue's tail that the scheme has already filled in part."""
-_MINUTE = 60.0
+_PERIOD, _MINUTE = 30.0, 60.0
 
 
 def share_leaving(table: DiversionTable, delay: float) -> float:
@@ -35,12 +36,12 @@ class Diversion(Controller):
     wait at the entrance are the end of the first queue.
     """
 
-    period = 30.0
-
     def __init__(
-        self, table: DiversionTable, problem: Problem, ledger: "Ledger", cuts: Ints
+        self, table: DiversionTable, problem: Problem, ledger: "Ledger", measures: Measures
     ) -> None:
-        grid, classes = problem.grid, len(problem.model.classes)
+        grid, classes, cuts = problem.grid, len(problem.model.classes), measures.cuts
+        gap = float(measures.times[1])  # queues are surveyed so often, and the solver stops anyway
+        self.period = gap * max(round(_PERIOD / gap), 1)
         fastest = Conditions(problem.model, grid, problem.controls).velocity.max(axis=0)
         self._table, self._gap = table, max(round(_GAP / grid.dx), 1)
         self._stretch_start = cuts[cuts.searchsorted(np.arange(grid.nx), "right") - 1]

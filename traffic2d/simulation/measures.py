@@ -52,6 +52,9 @@ class Measures:
         periods = scenario.time.end / scenario.period
         per_period = max(4, math.ceil(min(scenario.period, scenario.time.end) / _LONGEST_GAP))
         per_period = max(1, min(per_period, int(_MOST_OBSERVATIONS / periods)))
+        if scenario.diversion:  # it acts at these times, and whole seconds add up exactly
+            whole = (n for n in range(per_period, 0, -1) if scenario.period % n == 0)
+            per_period = next((n for n in whole if 2 * n > per_period), per_period)
         self.times = times = scenario.times_every(scenario.period / per_period)
         count = len(times)
         self.period_rows = np.unique(np.r_[0:count:per_period, count - 1])

@@ -239,6 +239,12 @@ class Simulation:
             "inputs": input_digests(self.problem.scenario, self._given, self.changes),
         }
 
+    def skip_to(self, time: float) -> None:
+        """Set the clock of a run that has not begun, so that it begins then."""
+        self.solver.restore(self.solver.snapshot() | {"time": time})
+        self._stops_made = sum(stop <= time for stop, _ in self._stops)
+        self._due = [time] * len(self.controllers)
+
     def restart(self, problem: Problem, density: Floats) -> None:
         """Begin again with another model or other controls. The grid and the times must stay."""
         self.problem = problem
@@ -319,7 +325,7 @@ class Simulation:
         self.controllers = [*self._given, *feedback_meters(problem, self.solver)]
         if self.measures and (diversion := problem.scenario.diversion):
             self.controllers.append(
-                Diversion(diversion, problem, self.solver.ledger, self.measures.cuts)
+                Diversion(diversion, problem, self.solver.ledger, self.measures)
             )
         self.changes = []
         self._meters = self.solver.ledger["meters"][SET]

@@ -114,8 +114,11 @@ _ROUNDING = 1.0
 
 @dataclass(frozen=True)
 class Branch:
+    """It is given up once the reach or the wait is over its `bounds`."""
+
     site: tuple[Closure, ...]
     state: Snapshot
+    bounds: tuple[float, float] = (math.inf, math.inf)
 
 
 class BranchResult(Trial):
@@ -133,16 +136,19 @@ def run_branch(baseline: Baseline, branch: Branch) -> BranchResult:
     run = Simulation.of(problem, baseline.density[0], gauges=baseline.logs)
     run.restore(run.snapshot() | branch.state)
     solver = run.solver
-    for row in range(min(int(times.searchsorted(end)), len(times) - 1), len(times)):
+    # Those who are on the road as it closes came earlier.
+    since = start - 2 * baseline.free_times.sum(axis=1).max()
+    first = start + 1 if min(branch.bounds) < math.inf else end
+    for row in range(min(int(times.searchsorted(first)), len(times) - 1), len(times)):
         run.advance_to(times[row])
-        if baseline.is_rejoined(solver, row):
+        if times[row] >= end and baseline.is_rejoined(solver, row):
+            break
+        if _is_out_of_bounds(baseline, branch, solver, since):
             break
     spent = time_spent(problem, solver)
     added, diverted, detours = _losses(problem, solver) - baseline.losses[row]
     added[(added < 0) & (added > -_ROUNDING)] = 0
 
-    # Those who are on the road as it closes came earlier.
-    since = start - 2 * spent.free_times.sum(axis=1).max()
     closed = _window(baseline, solver.logs, since, start, solver.time)
     usual = _window(baseline, baseline.logs, since, start, solver.time)
     during = slice(_row(baseline, start) - _row(baseline, since), None)
@@ -168,6 +174,17 @@ def run_branch(baseline: Baseline, branch: Branch) -> BranchResult:
         "wait_without": longest_delay(usual, spent.free_times),
         "simulated_seconds": solver.time - start,
     }
+
+
+def _is_out_of_bounds(baseline: Baseline, branch: Branch, solver: Engine, since: float) -> bool:
+    (most_reach, most_wait), start = branch.bounds, branch.site[0].start
+    reach = solver.logs["queue"][_row(baseline, start) + 1 : _row(baseline, solver.time) + 1, 1]
+    if reach.max(initial=0) > most_reach:
+        return True
+    if most_wait == math.inf or not reach[-1:].any():
+        return False
+    so_far = _window(baseline, solver.logs, since, start, solver.time)
+    return longest_delay(so_far, baseline.free_times) > most_wait
 
 
 def _row(baseline: Baseline, time: float) -> int:

@@ -15,6 +15,7 @@ from traffic2d.studies.plan.cases import planned_and_others, with_closures
 from traffic2d.units import HOUR
 
 _TO_CLEAR = 8 * HOUR
+"""A road forgets a queue, or that it was empty, within this time."""
 
 
 def round_again(
@@ -41,6 +42,7 @@ def round_again(
         run = Simulation.of(
             with_closures(longer, *planned_and_others(longer)[1]), density, gauges=()
         )
+        run.skip_to(period - _TO_CLEAR)
         run.advance_to(period)
         density = run.density
     return longer, density

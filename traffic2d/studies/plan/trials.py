@@ -59,20 +59,28 @@ class Trials(ExitStack):
         self._progress, self._share, self._left = progress, share, 1.0
         self.computed = 0
 
-    def run(self, cases: Sequence[Case], level: float) -> list[BranchResult]:
+    def run(
+        self,
+        cases: Sequence[Case],
+        level: float,
+        bounds: tuple[float, float] = (math.inf, math.inf),
+    ) -> list[BranchResult]:
         """What `run_branch` gives for each of `cases`, with the site's capacity at `level`.
 
         Nobody knows how many rounds will follow, so each takes `share` of the progress left.
         """
         variant, left = self.variant(level), self._left
         self._left *= 1 - self._share * bool(cases)
-        named = {self._name(*case, *variant): case for case in cases}
+        cut = bounds if min(bounds) < math.inf else ()
+        named = {self._name(*case, *variant, *cut): case for case in cases}
         self._used |= {name: (*case, *variant) for name, case in named.items()}
         if missing := [name for name in named if name not in self._store.outcomes]:
             self._prepare(variant)
             problem = variant.problem(self._problem)
             cases = [named[name] for name in missing]
-            branches = [Branch(case.site(problem), self._states[case.start]) for case in cases]
+            branches = [
+                Branch(case.site(problem), self._states[case.start], bounds) for case in cases
+            ]
             with resumable():
                 for done, (index, result) in enumerate(self._workers.as_finished(branches), 1):
                     if isinstance(result, Lost):

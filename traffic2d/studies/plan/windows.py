@@ -106,26 +106,20 @@ def plan_windows(
     at_once = with_closures(given, *moved(site, 0.0))
     level = deciding_level(settings) if spread_of(at_once) else 0.0
     with ResultFolder(out, [TABLE, *KEPT]) as folder:
-        with Trials(problem, density, starts, folder, placement, progress, share=0.25) as trials:
+        with Trials(problem, density, starts, folder, placement, progress, share=0.15) as trials:
             calm, numbers = (
                 _calm(trials, level, starts, settings, site[0].speed, site[0].x),
                 np.arange(len(starts)),
             )
-            searches = {
-                lanes: _Search(
-                    calm & ~_busy(trials, problem, lanes, level, starts, step),
-                    numbers.copy(),
-                    np.minimum(numbers + len(starts), last) + 1,
-                    bool(endless),
-                )
-                for lanes in range(1, len(order))
-            }
-            _search(searches, trials, level, settings)
-            rows = [
-                _window(lanes, n, int(end), step, min(n + len(starts), last))
-                for lanes, search in searches.items()
-                for n, end in enumerate(search.kept.tolist())
-            ]
+            rows, broken = [], np.minimum(numbers + len(starts), last) + 1
+            for lanes in range(1, len(order)):  # what breaks a limit does so with more lanes too
+                quiet = calm & ~_busy(trials, problem, lanes, level, starts, step)
+                search = _Search(quiet, numbers.copy(), broken, bool(endless))
+                _narrow(search, lanes, trials, level, settings)
+                ends = enumerate(search.kept.tolist())
+                rows += [
+                    _window(lanes, n, end, step, min(n + len(starts), last)) for n, end in ends
+                ]
             longest = _longest(rows, period, bool(endless))
             _add_risks(longest, trials, settings, bool(spread_of(at_once)))
             premises = trials.premises()
@@ -188,22 +182,21 @@ def _busy(
     return np.isin(np.arange(len(starts)), np.ceil(times / step) - 1)
 
 
-def _search(
-    searches: dict[int, _Search], trials: Trials, level: float, settings: PlanSettings
+def _narrow(
+    search: _Search, lanes: int, trials: Trials, level: float, settings: PlanSettings
 ) -> None:
-    while True:
-        wanted = []
-        for lanes, search in searches.items():
-            if fewer := searches.get(lanes - 1):
-                search.broken = np.minimum(search.broken, fewer.broken)
-            search.tighten()
-            wanted += [(lanes, *ends) for ends in search.next_ends().items()]
-        if not wanted:
-            return
-        cases = [Case(n * settings.step, end * settings.step, lanes) for lanes, n, end in wanted]
-        for (lanes, n, end), trial in zip(wanted, trials.run(cases, level), strict=True):
-            search = searches[lanes]
+    reach, wait = (
+        math.inf if limit is None else 1.01 * limit
+        for limit in (settings.max_queue, settings.max_wait)
+    )
+    search.tighten()
+    while ends := search.next_ends():
+        cases = [Case(n * settings.step, end * settings.step, lanes) for n, end in ends.items()]
+        for (n, end), trial in zip(
+            ends.items(), trials.run(cases, level, (reach, wait)), strict=True
+        ):
             (search.broken if objection(trial, settings) else search.kept)[n] = end
+        search.tighten()
 
 
 def _window(lanes: int, start: int, end: int, step: float, last: int) -> Window:
