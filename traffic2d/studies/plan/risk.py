@@ -67,8 +67,8 @@ def risk(tried: Tried, settings: PlanSettings) -> float:
     if low == -CERTAIN:
         return round(chance_of(high) / 2, 3)
     if high == CERTAIN:  # even the best trial fails, so go on from the last two
-        before = sorted(over)[-2]
-        slope = (over[before] - over[low]) / (low - before)
+        before = max((level for level in over if level < low), default=low)
+        slope = (over[before] - over[low]) / (low - before or 1)
         return round(chance_of(low + over[low] / slope), 3) if min(slope, over[low]) > 0 else 1.0
     kept = over.get(high, -1.0)
     part = over[low] / (over[low] - kept) if over[low] > 0 else 0.5
@@ -80,7 +80,7 @@ def _bracket(tried: Tried, settings: PlanSettings) -> tuple[float, float]:
     broken = [level for level, trial in tried.items() if objection(trial, settings)]
     low = max(broken, default=-CERTAIN)
     high = min((level for level in tried if level > low), default=CERTAIN)
-    queues_below = tried[0.0]["queue_level"]
+    queues_below = next(iter(tried.values()))["queue_level"]
     if high in tried and queues_below > low:  # what is kept without a queue holds until one forms
         high = min(high, queues_below)
     return low, high

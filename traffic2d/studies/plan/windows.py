@@ -230,7 +230,6 @@ def _add_risks(
     cases = [Case(row["start_s"], row["end_s"], row["lanes_closed"]) for row in windows]
     tried: dict[Case, Tried] = {case: {} for case in cases}
     if is_in_doubt:
-        try_at(0.0, cases, tried, trials)
         try_at(deciding_level(settings), cases, tried, trials)
         narrow_down(tried, settings, trials)
     for row, case in zip(windows, cases, strict=True):
