@@ -29,13 +29,10 @@ def side_by_side(results: Sequence[Result]) -> Iterator[tuple[str, Figure]]:
     yield "beside.png", _beside(results)
 
 
-def write_side_by_side(results: Sequence[Result], folder: Path) -> list[Path]:
-    written = []
+def write_side_by_side(results: Sequence[Result], folder: Path) -> None:
     with style():
         for name, figure in side_by_side(results):
-            written.append(folder / name)
-            save(figure, written[-1])
-    return written
+            save(figure, folder / name)
 
 
 def _speeds(results: Sequence[Result]) -> Figure:

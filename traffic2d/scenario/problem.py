@@ -11,7 +11,7 @@ from traffic2d.arrays import Floats, Ints
 from traffic2d.errors import InputError
 from traffic2d.model.bottlenecks import gates
 from traffic2d.model.conditions import Conditions
-from traffic2d.model.controls import Controls
+from traffic2d.model.controls import Closure, Controls
 from traffic2d.model.road import Grid
 from traffic2d.model.traffic import Model
 from traffic2d.scenario.cautions import cautions
@@ -38,6 +38,11 @@ class Problem:
     warnings: tuple[str, ...]
     site_faces: tuple[int, ...] = ()
     """The cell edges at which closures hold traffic back. A run without them counts there too."""
+
+    @property
+    def closures_in_run(self) -> list[Closure]:
+        """Those that hold for some time before the run ends."""
+        return [c for c in self.controls.closures if c.start < min(c.end, self.scenario.time.end)]
 
     @property
     def source_names(self) -> list[str]:

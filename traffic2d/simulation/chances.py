@@ -39,9 +39,8 @@ def factor_at(level: float, closure: Closure, spread: float | None) -> float:
 
 def spread_of(problem: Problem) -> float:
     """The largest share that `TENTH` takes off the capacity of a closure within the run."""
-    given, end = problem.scenario.measures.capacity_spread, problem.scenario.time.end
-    closures = [c for c in problem.controls.closures if c.start < min(c.end, end)]
-    own = (1 - factor_at(TENTH, closure, None) for closure in closures)
+    given = problem.scenario.measures.capacity_spread
+    own = (1 - factor_at(TENTH, closure, None) for closure in problem.closures_in_run)
     return max(own, default=0.0) if given is None else given
 
 

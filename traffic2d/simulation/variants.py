@@ -74,10 +74,10 @@ NOMINAL = Variant()
 def variant_at(level: float, problem: Problem, density: Floats) -> Variant:
     """A `capacity_spread` that the user gives is one of the open lanes' capacity too, where a
     closure passes all that they can. The default is fitted with the lanes as they are."""
-    spread, end = problem.scenario.measures.capacity_spread, problem.scenario.time.end
+    spread = problem.scenario.measures.capacity_spread
     if not (spread and level):
         return Variant(level)
-    closures = [c for c in problem.controls.closures if c.start < min(c.end, end)]
+    closures = problem.closures_in_run
     capacities = Capacities(problem, mix_of(problem, density.sum(axis=(1, 2))))
     factor = factor_at(level, closures[0], spread)
     by_lanes = any(capacities.own(c) * factor > capacities.open_lanes(c) for c in closures)
@@ -86,8 +86,7 @@ def variant_at(level: float, problem: Problem, density: Floats) -> Variant:
 
 def spread_variants(problem: Problem, density: Floats) -> list[Variant]:
     """The closures' capacities at their 90th and their 10th percentile, if they are in doubt."""
-    end = problem.scenario.time.end
-    if spread_of(problem) and any(c.start < min(c.end, end) for c in problem.controls.closures):
+    if spread_of(problem) and problem.closures_in_run:
         return [variant_at(level, problem, density) for level in (-TENTH, TENTH)]
     return []
 
