@@ -197,6 +197,17 @@ def test_a_section_has_its_own_speeds():
     assert road.density[0, :, -1] * 3.75 == pytest.approx(300 / 3600 / np.array([10, 20, 40]))
 
 
+def test_a_slow_section_does_not_change_how_drivers_merge_far_before_it():
+    def before(*sections):
+        closure = c.Closure((1500, 1700), (1,))
+        controls = c.Controls(sources=(source(4600),), closures=(closure,), sections=sections)
+        road = run(model_of("smulders", CHOOSY_CAR), controls, length=6000, end=180, every=60)
+        return road.density[:, :, :60]
+
+    slow = c.Section((5500, 6000), speeds=((12.0,) * 3,))
+    assert before(slow) == pytest.approx(before(), abs=1e-12)
+
+
 def test_a_queue_keeps_its_bottleneck_when_its_head_moves_back():
     """A red light for 300 s. The tail runs back at q / (k_jam − k), and the head at w."""
     controls = c.Controls(

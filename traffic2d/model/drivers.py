@@ -41,13 +41,13 @@ def appeal(road: Conditions, periodic: bool) -> Floats | None:
 
 
 def content_speeds(road: Conditions) -> Floats:
-    """(classes,): the speed beyond which a class seeks no faster lane.
+    """(classes, nx): the speed beyond which a class seeks no faster lane.
 
     Lane shares already say where a class drives in free flow, so it leaves only a lane that is
-    slower than any is at capacity. The others always take the faster lane.
+    slower than any beside it is at capacity. The others always take the faster lane.
     """
-    at_capacity = road.model.curve(np.abs(road.velocity)).critical_speed.min(axis=(0, 2))
-    return np.where([bool(c.lane_shares) for c in road.model.classes], at_capacity, np.inf)
+    at_capacity = road.model.curve(np.abs(road.velocity)).critical_speed.min(axis=0)
+    return np.where([[bool(c.lane_shares)] for c in road.model.classes], at_capacity, np.inf)
 
 
 def calm_occupancy(road: Conditions, factor: Floats | None, changers: Ints) -> Floats:
@@ -59,7 +59,7 @@ def calm_occupancy(road: Conditions, factor: Floats | None, changers: Ints) -> F
     nearly_critical = 0.999 * (curve.critical + 0 * curve.free)[:, changers].min(
         axis=1, initial=1.0
     )
-    content = content_speeds(road)[:, None]
+    content = content_speeds(road)
     best, worst = (
         np.minimum(curve.speed(r), content)[lanes][:, changers]
         * (1 if factor is None else factor[changers].swapaxes(0, 1))

@@ -15,14 +15,14 @@ from traffic2d.solver.compiler.jit import helper
 from traffic2d.solver.compiler.packs import Pack, add, anywhere, load, store, zeros
 from traffic2d.solver.compiler.structs import struct
 from traffic2d.solver.layout import NEGLIGIBLE, PACK, Y0, Cells, Curves
-from traffic2d.solver.upwind import occupancy_of, speed, unless_negligible
+from traffic2d.solver.upwind import occupancy_of, speed, unless_closing, unless_negligible
 
 
 @struct
 class Lanes:
     periodic: bool
     changers: Ints  # the classes that change lane
-    content: Floats  # [class]: the speed beyond which it seeks no more
+    content: Floats  # [class, column]: the speed beyond which it seeks no more
     appeal: Floats  # [class, row, column]; one row of ones if nothing is closed
     calm: Floats  # [row, column]: the occupancy up to which nobody there seeks a faster lane
     choosers: Ints  # the classes that have lane shares
@@ -33,10 +33,9 @@ class Lanes:
 
 
 @formula
-def leftward_flux(gain: Pack, right: Pack, left: Pack, closing: Pack) -> Pack:
-    leftwards, rightwards = larger(gain, 0.0) * right, smaller(gain, 0.0) * left
-    amount = where(gain * closing > 0.0, 0.0, leftwards - rightwards)
-    return where(amount < NEGLIGIBLE, 0.0, leftwards + rightwards)
+def leftward_flux(gain: Pack, right: Pack, left: Pack) -> Pack:
+    flux = gain * where(gain > 0.0, right, left)
+    return where(larger(flux, -flux) < NEGLIGIBLE, 0.0, flux)
 
 
 moves_by_preference = formula(preferred_move)
@@ -63,26 +62,29 @@ def seek_speed(
             r = occupancy_of(cells, row, i)
             for n in range(len(lanes.changers)):
                 k = lanes.changers[n]
-                u = smaller(speed((curves, lane[row], k, i), r), lanes.content[k])
+                u = smaller(speed((curves, lane[row], k, i), r), load(lanes.content, (k, i)))
                 store(seen, (k, row, 0), u * (rate * load(lanes.appeal, (k, row * by_row, i))))
-        moved = False
+        moved = zeros()
         for n in range(len(lanes.changers)):
             k = lanes.changers[n]
             below = round_the_edge = zeros()
             for left in range(Y0 if lanes.periodic else Y0 + 1, top + 1):
                 right = left - 1 if left > Y0 else top
                 gain = load(seen, (k, left, 0)) - load(seen, (k, right, 0))
-                closing = load(closed, (lane[left], k, i)) - load(closed, (lane[right], k, i))
-                giving, taking = load(density, (k, right, i)), load(density, (k, left, i))
-                flux = leftward_flux(gain, giving, taking, closing)
-                moved |= anywhere(flux)
+                flux = leftward_flux(
+                    gain, load(density, (k, right, i)), load(density, (k, left, i))
+                )
+                if cells.has_closures:
+                    closing = load(closed, (lane[left], k, i)) - load(closed, (lane[right], k, i))
+                    flux = unless_closing(flux, gain * closing)
+                moved = moved + flux * flux
                 if left == Y0:
                     round_the_edge = flux
                 else:
                     add(density, (k, right, i), below - flux)
                 below = flux
             add(density, (k, top, i), below - round_the_edge)
-        if not moved:  # nor would the other sub-steps move anything
+        if not anywhere(moved):  # nor would the other sub-steps move anything
             return
 
 

@@ -167,7 +167,7 @@ class Builder:
         return Lanes(
             periodic=self.boundary.y == "periodic",
             changers=np.flatnonzero(free),
-            content=drivers.content_speeds(self.road),
+            content=padded(drivers.content_speeds(self.road)),
             appeal=appeal,
             calm=calm,
             choosers=np.flatnonzero(free & [bool(c.lane_shares) for c in classes]),
@@ -269,6 +269,7 @@ class Builder:
             area=float(grid.cell_area),
             columns=X0 + ends,
             rows=self._by_row(np.array([feeds, np.maximum(feeds, self.model.lane_changing > 0)])),
+            fed_rows=Y0 + np.column_stack([feeds.argmax(1), grid.ny - feeds[:, ::-1].argmax(1)]),
             capacity=timetable.capacity,
             meters=meters_of(timetable, self.ledger),
             priority=np.array([s.priority if s.x else ENTRANCE for s in sources], dtype=float),

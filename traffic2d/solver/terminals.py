@@ -43,6 +43,7 @@ class Sources:
     area: float  # of a cell
     columns: Ints  # [source, 2]: the first, and one past the last
     rows: Floats  # [FEEDS or SHARES_WITH, source, row]: 1 or 0
+    fed_rows: Ints  # [source, 2]: the first that it feeds, and one past the last
     capacity: Floats  # [period, source]: a second
     meters: Meters
     priority: Floats  # [source]
@@ -156,7 +157,7 @@ def admit(
     cells: Cells, along: Axis, sources: Sources, busy: Floats, s: int, period: int, dt: float
 ) -> None:
     """Let source `s` fill its cells from its queue, as far as their supply allows."""
-    density, ny, size, lanes, closed = cells.density, cells.ny, cells.size, cells.lane, cells.closed
+    density, size, lanes, closed = cells.density, cells.size, cells.lane, cells.closed
     area, preferred, counters, offer = (
         sources.area,
         sources.preferred,
@@ -173,8 +174,10 @@ def admit(
     if vehicles < NEGLIGIBLE:
         return
 
+    bottom, top = sources.fed_rows[s, 0], sources.fed_rows[s, 1]
     offered, ratio, is_ramp = 0.0, dt / along.spacing, sources.priority[s] != ENTRANCE
-    for row in range(Y0, Y0 + ny):
+    per_waiting, per_cell = 1.0 / (area * waiting), ratio / width
+    for row in range(bottom, top):
         for i in range(first, first + width):
             offer[row, i - first] = 0.0
             if sources.rows[FEEDS, s, row] == 0:
@@ -185,12 +188,12 @@ def admit(
             for _ in range(1 if is_ramp else 2):
                 flow = usable = 0.0
                 for k in range(len(size)):
-                    share = size[k] * counters[QUEUE, s, k, 0] / (area * waiting)
+                    share = size[k] * counters[QUEUE, s, k, 0] * per_waiting
                     flow += share * supply(
                         (along.curves, lanes[row], k, i), 0.0 if is_ramp else r + own
                     )
                     usable += share * (1.0 - closed[lanes[row], k, i])
-                own = larger(smaller(flow * ratio / width, FULL - r), 0.0) if usable > 0 else 0.0
+                own = larger(smaller(flow * per_cell, FULL - r), 0.0) if usable > 0 else 0.0
             offer[row, i - first] = own
             offered += own
     if is_ramp:
@@ -205,8 +208,8 @@ def admit(
     for n in range(len(size)):
         k = sources.order[n]
         wanting = left = served * counters[QUEUE, s, k, 0] * size[k] / area
-        usable = 0.0
-        for row in range(Y0, Y0 + ny):  # first into the lanes that the class prefers
+        usable, per_size = 0.0, 1.0 / size[k]
+        for row in range(bottom, top):  # first into the lanes that the class prefers
             light = preferred[0, k, row]
             wish = (
                 0.0
@@ -216,14 +219,14 @@ def admit(
             for i in range(first, first + width):
                 if closed[lanes[row], k, i] == 0:
                     placed = smaller(wish, offer[row, i - first])
-                    density[k, row, i] += placed / size[k]
+                    density[k, row, i] += placed * per_size
                     offer[row, i - first] -= placed
                     left, usable = left - placed, usable + offer[row, i - first]
         share = smaller(larger(left, 0.0) / larger(usable, TINY), 1.0)
-        for row in range(Y0, Y0 + ny):  # then wherever there is room
+        for row in range(bottom, top):  # then wherever there is room
             for i in range(first, first + width):
                 if closed[lanes[row], k, i] == 0:
-                    density[k, row, i] += share * offer[row, i - first] / size[k]
+                    density[k, row, i] += share * offer[row, i - first] * per_size
                     offer[row, i - first] *= 1.0 - share
         joined = served * counters[QUEUE, s, k, 0] - larger(left - usable, 0.0) * area / size[k]
         counters[QUEUE, s, k, 0] -= joined

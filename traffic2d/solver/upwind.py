@@ -16,7 +16,7 @@ from traffic2d.model.speed_laws import Curve
 from traffic2d.solver.compiler.cases import specialised
 from traffic2d.solver.compiler.formulas import formula, larger, smaller
 from traffic2d.solver.compiler.jit import helper, inlined
-from traffic2d.solver.compiler.packs import Pack, load, store, zeros
+from traffic2d.solver.compiler.packs import Pack, fetch, load, store, zeros
 from traffic2d.solver.layout import (
     AT_FACE,
     EXCESS,
@@ -67,10 +67,8 @@ def passing_flow(
     A congested cell offers the capacity and a free one accepts it, whatever their slopes say.
     Otherwise the head of a queue at a merge sticks below capacity.
     """
-    demand = upstream.demand(where(r_up > upstream.critical, upstream.critical, r_from))
-    return smaller(
-        demand, downstream.supply(where(r_down < downstream.critical, downstream.critical, r_into))
-    )
+    demand = upstream.demand(r_from + where(r_up > upstream.critical, 1.0, 0.0))
+    return smaller(demand, downstream.supply(where(r_down < downstream.critical, 0.0, r_into)))
 
 
 @formula
@@ -129,19 +127,15 @@ def predicted_faces(
     """
     density, size, curves, heading = cells.density, cells.size, axis.curves, axis.heading
     row, slot, lane, lead = line.row, line.slot, cells.lane[line.row], axis.lead
-    dj, di, ratio, has_excess = (
-        direction * line.dj,
-        direction * line.di,
-        direction * line.ratio,
-        axis.second_order,
-    )
-    lead_step, smoothness = heading[lane, lead] * ratio, axis.smooth
+    dj, di, back = direction * line.dj, direction * line.di, -direction * line.ratio
+    lead_step, smoothness, has_excess = -heading[lane, lead] * back, axis.smooth, axis.second_order
     for i in range(line.first, line.end, PACK):
         r = r_behind = r_ahead = at_face = zeros()
         for k in range(len(size)):
             r = r + size[k] * load(density, (k, row, i))
             r_behind = r_behind + size[k] * load(density, (k, row - dj, i - di))
             r_ahead = r_ahead + size[k] * load(density, (k, row + dj, i + di))
+            fetch(density, (k, row + 2, i))
         smooth = load(smoothness, (lane, i))
         r_rise = rise_to_face(r_behind, r, r_ahead, smooth)
         # The classes' limited slopes need not add up to that of r. So r's own slope is carried at
@@ -154,7 +148,7 @@ def predicted_faces(
             change = half_step((curves, lane, k, i), own, rise, r, r_rise)
             if second_order is not None and has_excess:
                 change = change + load(work, (EXCESS, 0, k, i)) * rise
-            change = change * (-heading[lane, k] * ratio)
+            change = change * (heading[lane, k] * back)
             face = larger(own + rise + change, 0.0)
             r_later = r_later + size[k] * (change + carried * rise)
             at_face = at_face + size[k] * face
@@ -182,7 +176,7 @@ def upwind_fluxes(
     drops, capacity_factor, has_excess = axis.drops, axis.capacity_factor, axis.second_order
     has_closures, heading, is_two_way = cells.has_closures, axis.heading, 0 < axis.forward_room < 1
     r_out, r_in = (R_OUT, R_IN) if axis.scheme == MUSCL else (OCCUPANCY, OCCUPANCY)
-    room_share = axis.forward_room if direction > 0 else 1.0 - axis.forward_room
+    room_rate = (axis.forward_room if direction > 0 else 1.0 - axis.forward_room) / ratio
     low, high = (line.before, line.row - line.dj, line.di), (line.slot, line.row, 0)
     up_slot, up_row, up_back = low if direction > 0 else high
     down_slot, down_row, down_back = high if direction > 0 else low
@@ -193,8 +187,8 @@ def upwind_fluxes(
         r_up = load(work, (OCCUPANCY, up_slot, 0, g))
         r_down = load(work, (OCCUPANCY, down_slot, 0, t))
         r_from, r_into = load(work, (r_out, up_slot, 0, g)), load(work, (r_in, down_slot, 0, t))
-        room = room_share * larger(FULL - r_down, 0.0)
-        per_face = 1.0 / larger(load(work, (AT_FACE, up_slot, 0, g)), TINY)
+        room = room_rate * larger(FULL - r_down, 0.0)
+        per_face = ratio / larger(load(work, (AT_FACE, up_slot, 0, g)), TINY)
         for k in range(len(cells.size)):
             if is_two_way and direction * heading[up_lane, k] < 0:
                 continue
@@ -207,7 +201,7 @@ def upwind_fluxes(
                 flow = flow + flow_of_excess(upstream, excess, r_from, r_into)
 
             share = load(work, (FACE, up_slot, k, g)) * per_face
-            flux = smaller(smaller(ratio * flow, room) * share, load(density, (k, up_row, g)))
+            flux = smaller(smaller(flow, room) * share, load(density, (k, up_row, g)))
             if has_closures:
                 flux = unless_closing(
                     flux, load(closed, (down_lane, k, t)) - load(closed, (up_lane, k, g))

@@ -41,6 +41,10 @@ def add(array: Floats, index: Index, value: Pack) -> None:
     _cells(array, index)[:] += value
 
 
+def fetch(array: Floats, index: Index) -> None:
+    """Have the processor bring a pack into its cache. It may lie beyond the array's end."""
+
+
 def zeros() -> Pack:
     return np.zeros(PACK)
 
@@ -97,6 +101,15 @@ def _lower_write(context: Any, builder: Any, signature: Any, args: Any, adding: 
     return context.get_dummy_value()
 
 
+def _lower_fetch(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    pointer = builder.bitcast(_pointer(context, builder, signature, args), cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [pointer.type, *[cgutils.int32_t] * 3])
+    prefetch = builder.module.declare_intrinsic("llvm.prefetch", [pointer.type], kind)
+    to_read, second_level, data = map(cgutils.int32_t, (0, 2, 1))
+    builder.call(prefetch, [pointer, to_read, second_level, data])
+    return context.get_dummy_value()
+
+
 def _lower_total(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     cells = [builder.extract_element(args[0], ir.IntType(32)(n)) for n in range(PACK)]
     return reduce(builder.fadd, cells)
@@ -115,6 +128,8 @@ for _write in (store, add):
     lower_builtin(_write, types.Any, types.BaseTuple, types.Any)(
         partial(_lower_write, adding=_write is add)
     )
+type_callable(fetch)(lambda _: lambda array, index: types.none)
+lower_builtin(fetch, types.Any, types.BaseTuple)(_lower_fetch)
 type_callable(zeros)(lambda _: lambda: PACK_TYPE)
 lower_builtin(zeros)(lambda *_: _ZEROS)
 type_callable(total)(lambda _: lambda value: types.float64)
