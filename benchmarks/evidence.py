@@ -1,6 +1,6 @@
 """The tables of docs/evidence.md and forecasts.md, each figure through the installed command.
 
-python -m benchmarks.evidence --data FOLDER [PART ...]
+python -m benchmarks.evidence --data FOLDER [--against PROGRAM] [PART ...]
 """
 
 import argparse
@@ -16,6 +16,7 @@ from traffic2d.studies import sample as sample
 from traffic2d.units import HOUR, KMH
 
 OUT = Path("results/evidence")
+PROGRAM = Path(sys.executable).with_name("traffic2d")
 Rows = Iterator[list[str]]
 
 KNOWN_ROAD = """
@@ -77,15 +78,14 @@ BETWEEN = {
 }
 
 
-def command(*words: Any) -> bytes:
-    program = Path(sys.executable).with_name("traffic2d")
+def command(*words: Any, program: Path = PROGRAM) -> bytes:
     return subprocess.run([program, *map(str, words)], check=True, stdout=subprocess.PIPE).stdout
 
 
-def study(name: str, *words: Any) -> dict[str, Any]:
+def study(name: str, *words: Any, program: Path = PROGRAM) -> dict[str, Any]:
     """The summary, with the seconds of all its processes."""
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    summary = json.loads(command(*words, "--out", OUT / name, "--quiet", "--json"))
+    summary = json.loads(command(*words, "--out", OUT / name, "--quiet", "--json", program=program))
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     cpu = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
     return summary | {"cpu": cpu}
@@ -100,7 +100,8 @@ def fits(name: str, seeds: int, *words: Any) -> list[dict[str, Any]]:
     return sorted(found, key=lambda summary: -summary["fit"]["speed_rmse"])
 
 
-def known_roads(seeds: int) -> Rows:
+def simulated_data() -> Path:
+    """The folder with the known road's run, and the sample."""
     folder = OUT / "known_road"
     folder.mkdir(parents=True, exist_ok=True)
     rows = (f"{600 * n},{600 * n + 600},{flow / 6}" for n, flow in enumerate(KNOWN_DEMAND))
@@ -110,6 +111,11 @@ def known_roads(seeds: int) -> Rows:
     study("known_road/run", "simulate", folder / "road.toml", "--no-plots")
     (folder / "sample.csv").unlink(missing_ok=True)
     command("sample", "--detectors", folder / "sample.csv")
+    return folder
+
+
+def known_roads(seeds: int) -> Rows:
+    folder = simulated_data()
     cases = {
         "smooth demand": ("run/detectors.csv", KNOWN_CAPACITIES),
         "the sample": ("sample.csv", {("F", "G"): sample.BOTTLENECK.capacity * HOUR}),
@@ -203,6 +209,28 @@ def between(data: Path, names: list[str], seeds: int) -> Rows:
         yield [label, *(f"{queued:.1f} ({always:.1f})" for queued, always in pairs)]
 
 
+def sooner(data: Path, other: Path) -> Rows:
+    """Each fit by this program and by an `other` release in turn, after both have compiled."""
+    folder, (prague, days, _) = simulated_data(), HELD_OUT["prague"]
+    cases = {"sample": [folder / "sample.csv"], "simulated": [folder / "run/detectors.csv"]}
+    real = {"prague": [*prague, *days]} | {n: CORRIDORS[n] for n in ("a13", "i210", "i405", "a5")}
+    cases |= {name: [data / file, *words] for name, (file, *words) in real.items()}
+
+    def fit(program: Path, *words: Any) -> dict[str, Any]:
+        name = f"sooner/{'ours' if program == PROGRAM else 'other'}"
+        return study(name, "calibrate", "--dataset", *words, "--workers", 1, program=program)
+
+    yield ["Road", "CPU (s)", "The other's", "Times sooner", "Speed RMSE", "The other's"]
+    for program in (PROGRAM, other):
+        fit(program, *cases["sample"], "--runs", 20)
+    cases = {"sample, --runs 0": [*cases["sample"], "--runs", 0]} | cases
+    for name, words in cases.items():
+        ours, theirs = (fit(program, *words) for program in (PROGRAM, other))
+        seconds = ours["cpu"], theirs["cpu"], theirs["cpu"] / ours["cpu"]
+        errors = (own["fit"]["speed_rmse"] / KMH for own in (ours, theirs))
+        yield [name, *(f"{value:.1f}" for value in (*seconds, *errors))]
+
+
 def show(rows: Rows) -> None:
     header = next(rows)
     print("\n| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
@@ -211,22 +239,27 @@ def show(rows: Rows) -> None:
 
 
 def main() -> None:
-    known = ["simulated", *CORRIDORS, *HELD_OUT, "between"]
+    known = ["simulated", *CORRIDORS, *HELD_OUT, "between", "sooner"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="the folder of real detector files")
     parser.add_argument("--seeds", type=int, default=3, help="a figure is the worst of so many")
+    parser.add_argument("--against", type=Path, help="another release's command, to be timed too")
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(known)}; by default all")
     options = parser.parse_args()
     parts = options.parts or known
     if unknown := set(parts) - set(known):
         parser.error(f"there is no part {unknown.pop()}")
+    if options.data is None and parts != ["simulated"]:
+        parser.error("real roads need their files: make evidence DATA=FOLDER")
+    if options.against is None and "sooner" in options.parts:
+        parser.error("sooner needs another release: make evidence AGAINST=PROGRAM")
     if "simulated" in parts:
         show(known_roads(options.seeds))
     for table, cases in ((corridors, CORRIDORS), (held_out, HELD_OUT), (between, ["between"])):
         if names := [part for part in parts if part in cases]:
-            if options.data is None:
-                parser.error("real roads need their files: make evidence DATA=FOLDER")
             show(table(options.data.absolute(), names, options.seeds))
+    if options.against and "sooner" in parts:
+        show(sooner(options.data.absolute(), options.against))
 
 
 if __name__ == "__main__":

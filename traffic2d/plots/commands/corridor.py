@@ -141,7 +141,10 @@ class _Fit:
         shown = np.unique(np.linspace(0, count - 1, min(count, _MOST_STATIONS)).round().astype(int))
         columns = min(len(shown), 4)
         rows = -(-len(shown) // columns)
-        figure, top = new_figure(12, 0.9 + 1.6 * rows), 1.15 * scale_top(self.speed) / KMH
+        height, top = 0.9 + 1.6 * rows, 1.15 * scale_top(self.speed) / KMH
+        # A layout engine would take longer over so many axes than drawing them does.
+        figure = Figure(figsize=(12, height))
+        figure.subplots_adjust(0.055, 0.5 / height, 0.98, 1 - 0.65 / height, 0.22, 0.5)
         for place, n in enumerate(shown):
             axes = figure.add_subplot(rows, columns, place + 1)
             for speed, colour in zip(self.speed[:, n], (_MEASURED, _SIMULATED), strict=True):
@@ -151,7 +154,9 @@ class _Fit:
             axes.set_ylabel("" if place % columns else "speed (km/h)")
             if place + columns < len(shown):
                 axes.set_xlabel("")
-        figure.suptitle("Speed at the stations: measured in black, simulated in red")
+        figure.suptitle(
+            "Speed at the stations: measured in black, simulated in red", y=1 - 0.1 / height
+        )
         return figure
 
 

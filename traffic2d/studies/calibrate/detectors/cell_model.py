@@ -1,95 +1,117 @@
 """The cell transmission model (Daganzo 1994) on one row with one class, and its adjoint.
 
 It takes the solver's `upwind` step, with the law, the capacity drop and the ramps of the solver, on
-the whole cross-section at once. `backward` undoes `forward` step by step: for the work of about two
-runs it gives the slope of a cost in every input, however many there are.
+the whole cross-section at once. `backward` undoes `forward` step by step: for the work of a few
+runs it gives the slope of a cost in every input, however many there are. Those slopes take the
+breakdowns as they came: one that comes a step sooner is a jump, and has no slope.
 
-Amounts are cars. Cell 0 is the queue before the entrance, and the last one lies beyond the exit.
-The flux of cell i goes to cell i + 1.
+Amounts are cars. Arrays have the solver's columns, and are stepped a pack at a time. Column `START`
+is the queue before the entrance. The flux of cell i goes to cell i + 1.
 """
 
 from typing import NamedTuple
 
 from traffic2d.arrays import Floats, Ints
 from traffic2d.model.bottlenecks import QUEUE_MARGIN
+from traffic2d.model.pointwise import where
+from traffic2d.solver.compiler.formulas import formula, larger, smaller
 from traffic2d.solver.compiler.jit import inlined, kernel
+from traffic2d.solver.compiler.packs import Pack, add, load, store
+from traffic2d.solver.layout import PACK, START
 
-FREE, FALL, CRITICAL, CAPACITY, WAVE, JAM, LOSS = range(7)
-"""The columns of a cell's law. LOSS is the flow by which a queue lowers its capacity."""
-JOINING, LEAVING, MOST = range(7, 10)
+LAW = FREE, FALL, CRITICAL, CAPACITY, LOSS, INTAKE, WAVE, JAM = range(8)
+"""The rows of the cells' law. A queue lowers the capacity by LOSS, and leaves INTAKE as it is."""
+JOINING, LEAVING, MOST = range(8, 11)
 """Those that change with time: the flow of an on-ramp, the share of the flux that an off-ramp
 takes, and a cap on the flux under a queue."""
-SPARE, FOLLOWS, FLOW, DENSITY, BY_DENSITY = range(10, 15)
-"""The share by which that cap is higher with no queue; 1 if a queue in the cell before breaks this
-one down too; the sums of a detector; and the slope of the cost in the cell's density."""
-COLUMNS = 15
-
-_FREE_FLOW, _DISCHARGE, _INTAKE, _ROOM, _CAP, _FULL = range(6)
-"""What sets a flux."""
-_ONSET = 2 * QUEUE_MARGIN
-"""The solver's drop sets in at once. Here it does so over this share of the critical density,
-round the same point, so that the time of a breakdown has a slope."""
+SPARE, FOLLOWS = range(11, 13)
+"""The share by which that cap is higher with no queue; and 1 if a queue in the cell before breaks
+this one down too."""
+ROWS = 19
+_FLOWS, _DENSITIES, _FLUX, _DENSITY, _OWN, _AHEAD = range(13, ROWS)
+"""The kernels' own: a detector's sums, and what a step hands from its first loop to its second."""
 
 
 class Road(NamedTuple):
+    end: int  # the column after the last cell
+    periods: int  # of the series, in each interval that is scored
     steps: int  # in each period
     ratio: float  # dt / dx
-    changing: Ints  # [n, 2]: the cell and the column that each of the series sets
+    changing: Ints  # [n, 2]: the row and the cell that each of the series sets
     stations: Ints  # the cell whose flux and density each measures
 
 
-@inlined
-def _queued(cells: Floats, density: Floats, t: int, i: int) -> float:
-    if density[t, i] <= cells[i, CRITICAL]:
-        return 0.0
-    return min((density[t, i] / cells[i, CRITICAL] - 1.0) * (1.0 / _ONSET), 1.0)
+@formula
+def _if_below(one: Pack, other: Pack, value: Pack) -> Pack:
+    return where(one < other, value, 0.0)
+
+
+@formula
+def _is_queue(density: Pack, critical: Pack) -> Pack:
+    return where(density > (1 + QUEUE_MARGIN) * critical, 1.0, 0.0)
 
 
 @inlined
-def _flux(cells: Floats, density: Floats, t: int, i: int) -> tuple[float, int, float]:
-    """The flux, what sets it, and how far the cell has broken down, from 0 to 1."""
-    k, broken = density[t, i], _queued(cells, density, t, i)
-    if cells[i, FOLLOWS] > 0:
-        broken = max(broken, _queued(cells, density, t, i - 1))
-    flux, why = cells[i, CAPACITY] - cells[i, LOSS] * broken, _DISCHARGE
-    sent = k * (cells[i, FREE] - cells[i, FALL] * k)
-    if k < cells[i, CRITICAL] and sent < flux:
-        flux, why = sent, _FREE_FLOW
-    if density[t, i + 1] > cells[i + 1, CRITICAL]:
-        room = cells[i + 1, WAVE] * (cells[i + 1, JAM] - density[t, i + 1])
-        if room < flux:
-            flux, why = max(room, 0.0), _ROOM if room > 0 else _FULL
-    elif cells[i + 1, CAPACITY] < flux:
-        flux, why = cells[i + 1, CAPACITY], _INTAKE
-    if cells[i, MOST] < flux and cells[i, MOST] * _spare(cells, i, broken) < flux:
-        flux, why = cells[i, MOST] * _spare(cells, i, broken), _CAP
-    return flux, why, broken
+def _broken(cells: Floats, density: Floats, t: int, i: int) -> Pack:
+    """1 where the road has broken down, and else 0."""
+    own = _is_queue(load(density, (t, i)), load(cells, (CRITICAL, i)))
+    behind = _is_queue(load(density, (t, i - 1)), load(cells, (CRITICAL, i - 1)))
+    return larger(own, load(cells, (FOLLOWS, i)) * behind)
 
 
 @inlined
-def _spare(cells: Floats, i: int, broken: float) -> float:
-    return 1.0 + cells[i, SPARE] * (1.0 - broken)
+def _flux(cells: Floats, density: Floats, t: int, i: int, broken: Pack) -> tuple[Pack, ...]:
+    """The flux, and then the limits of which it is the least, but for the cap."""
+    k, intake = load(density, (t, i)), load(cells, (INTAKE, i + 1))
+    discharge = load(cells, (CAPACITY, i)) - load(cells, (LOSS, i)) * broken
+    slowing = load(cells, (FALL, i)) * smaller(k, load(cells, (CRITICAL, i)))
+    sent = k * (load(cells, (FREE, i)) - slowing)
+    space = larger(load(cells, (JAM, i + 1)) - load(density, (t, i + 1)), 0.0)
+    room = load(cells, (WAVE, i + 1)) * space
+    cap = load(cells, (MOST, i)) * (1.0 + load(cells, (SPARE, i)) * (1.0 - broken))
+    flux = smaller(smaller(discharge, cap), smaller(sent, smaller(intake, room)))
+    return flux, discharge, sent, intake, room
+
+
+@inlined
+def _set(road: Road, cells: Floats, series: Floats, period: int) -> None:
+    for n in range(len(road.changing)):
+        cells[road.changing[n, 0], road.changing[n, 1]] = series[period, n]
+
+
+@inlined
+def _step(road: Road, cells: Floats, density: Floats, t: int) -> None:
+    for i in range(START, road.end, PACK):
+        broken = _broken(cells, density, t, i)
+        store(cells, (_FLUX, i), _flux(cells, density, t, i, broken)[0])
+    for i in range(START, road.end, PACK):
+        k, flux = load(density, (t, i)), load(cells, (_FLUX, i))
+        coming = load(cells, (_FLUX, i - 1)) * (1.0 - load(cells, (LEAVING, i - 1)))
+        store(density, (t + 1, i), k + road.ratio * (coming + load(cells, (JOINING, i)) - flux))
+        add(cells, (_FLOWS, i), flux)
+        add(cells, (_DENSITIES, i), k)
 
 
 @kernel
-def forward(road: Road, cells: Floats, series: Floats, density: Floats, seen: Floats) -> None:
-    """Fill `density` [step, cell] from its first row. `series` is [period, n], and `seen` gets the
-    sums over each period's steps as [period, station, flux or density]."""
-    for period in range(len(series)):
-        for n in range(len(road.changing)):
-            cells[road.changing[n, 0], road.changing[n, 1]] = series[period, n]
+def forward(
+    road: Road, cells: Floats, series: Floats, defects: Floats, density: Floats, seen: Floats
+) -> None:
+    """Fill `density` [step, cell] from its first row. `series` is [period, n], and `defects`
+    [interval, cell] are added to the density as each interval ends. `seen` gets the sums over the
+    steps as [interval, station, flux or density]."""
+    for interval in range(len(seen)):
         for i in road.stations:
-            cells[i, FLOW] = cells[i, DENSITY] = 0.0
-        for t in range(period * road.steps, (period + 1) * road.steps):
-            coming = 0.0
-            for i in range(len(cells) - 1):
-                flux, _, _ = _flux(cells, density, t, i)
-                density[t + 1, i] = density[t, i] + road.ratio * (coming + cells[i, JOINING] - flux)
-                coming = flux * (1.0 - cells[i, LEAVING])
-                cells[i, FLOW] += flux
-                cells[i, DENSITY] += density[t, i]
+            cells[_FLOWS, i] = cells[_DENSITIES, i] = 0.0
+        for period in range(interval * road.periods, (interval + 1) * road.periods):
+            _set(road, cells, series, period)
+            for t in range(period * road.steps, (period + 1) * road.steps):
+                _step(road, cells, density, t)
+        end = (interval + 1) * road.periods * road.steps
+        for i in range(START, road.end, PACK):
+            mended = load(density, (end, i)) + load(defects, (interval, i))
+            store(density, (end, i), larger(mended, 0.0))
         for n, i in enumerate(road.stations):
-            seen[period, n, 0], seen[period, n, 1] = cells[i, FLOW], cells[i, DENSITY]
+            seen[interval, n, 0], seen[interval, n, 1] = cells[_FLOWS, i], cells[_DENSITIES, i]
 
 
 @kernel
@@ -105,61 +127,57 @@ def backward(
     """From the slopes of a cost in what `forward` has seen, find those in the cells' laws and in
     the series. `by` has the shape of `cells`, and starts as zeros."""
     for period in range(len(series) - 1, -1, -1):
-        for n in range(len(road.changing)):
-            i, column = road.changing[n, 0], road.changing[n, 1]
-            cells[i, column], by[i, column] = series[period, n], 0.0
+        _set(road, cells, series, period)
         for i in road.stations:
-            by[i, FLOW] = by[i, DENSITY] = 0.0
+            by[_FLOWS, i] = by[_DENSITIES, i] = 0.0
         for n, i in enumerate(road.stations):
-            by[i, FLOW] += by_seen[period, n, 0]
-            by[i, DENSITY] += by_seen[period, n, 1]
+            by[_FLOWS, i] += by_seen[period // road.periods, n, 0]
+            by[_DENSITIES, i] += by_seen[period // road.periods, n, 1]
         for t in range((period + 1) * road.steps - 1, period * road.steps - 1, -1):
-            after = road.ratio * by[0, BY_DENSITY]
-            for i in range(len(cells) - 1):
-                here, after = after, road.ratio * by[i + 1, BY_DENSITY]
-                flux, why, broken = _flux(cells, density, t, i)
-                by[i, JOINING] += here
-                by[i, LEAVING] -= after * flux
-                by[i, BY_DENSITY] += by[i, DENSITY]
-                slope = after * (1.0 - cells[i, LEAVING]) - here + by[i, FLOW]
-                _hand_back(cells, density, t, i, why, broken, slope, by)
+            for i in range(START, road.end, PACK):
+                _undo_flux(cells, density, t, i, road.ratio, by)
+            for i in range(START, road.end, PACK):
+                slope = load(by, (_OWN, i)) - load(by, (_AHEAD, i - 1))
+                add(by, (_DENSITY, i), slope + load(by, (_DENSITIES, i)))
         for n in range(len(road.changing)):
-            by_series[period, n] = by[road.changing[n, 0], road.changing[n, 1]]
+            row, i = road.changing[n, 0], road.changing[n, 1]
+            by_series[period, n], by[row, i] = by[row, i], 0.0
 
 
 @inlined
-def _hand_back(
-    cells: Floats,
-    density: Floats,
-    t: int,
-    i: int,
-    why: int,
-    broken: float,
-    slope: float,
-    by: Floats,
-) -> None:
-    """Pass the `slope` in a flux on to what has set it."""
-    k, by_broken = density[t, i], 0.0
-    if why == _FREE_FLOW:
-        by[i, FREE] += slope * k
-        by[i, FALL] -= slope * k * k
-        by[i, BY_DENSITY] += slope * (cells[i, FREE] - 2.0 * cells[i, FALL] * k)
-        return
-    if why == _ROOM:
-        by[i + 1, WAVE] += slope * (cells[i + 1, JAM] - density[t, i + 1])
-        by[i + 1, JAM] += slope * cells[i + 1, WAVE]
-        by[i + 1, BY_DENSITY] -= slope * cells[i + 1, WAVE]
-    elif why == _INTAKE:
-        by[i + 1, CAPACITY] += slope
-    elif why == _DISCHARGE:
-        by[i, CAPACITY] += slope
-        by[i, LOSS] -= slope * broken
-        by_broken = -slope * cells[i, LOSS]
-    elif why == _CAP:
-        by[i, MOST] += slope * _spare(cells, i, broken)
-        by_broken = -slope * cells[i, MOST] * cells[i, SPARE]
-    if 0.0 < broken < 1.0:
-        j = i if broken == _queued(cells, density, t, i) else i - 1
-        by_density = by_broken / (_ONSET * cells[j, CRITICAL])
-        by[j, BY_DENSITY] += by_density
-        by[j, CRITICAL] -= by_density * density[t, j] / cells[j, CRITICAL]
+def _undo_flux(cells: Floats, density: Floats, t: int, i: int, ratio: float, by: Floats) -> None:
+    """Pass the slope in a flux on to the first of its limits that has set it."""
+    k, k_ahead, broken = (
+        load(density, (t, i)),
+        load(density, (t, i + 1)),
+        _broken(cells, density, t, i),
+    )
+    flux, discharge, sent, intake, room = _flux(cells, density, t, i, broken)
+    here, ahead = ratio * load(by, (_DENSITY, i)), ratio * load(by, (_DENSITY, i + 1))
+    slope = ahead * (1.0 - load(cells, (LEAVING, i))) - here + load(by, (_FLOWS, i))
+    by_discharge, slope = _handed_to(discharge, flux, slope)
+    by_sent, slope = _handed_to(sent, flux, slope)
+    by_intake, slope = _handed_to(intake, flux, slope)
+    by_room, by_cap = _handed_to(room, flux, slope)
+    by_room = _if_below(0.0, room, by_room)
+
+    add(by, (JOINING, i), here)
+    add(by, (LEAVING, i), 0.0 - ahead * flux)
+    add(by, (CAPACITY, i), by_discharge)
+    add(by, (LOSS, i), 0.0 - by_discharge * broken)
+    add(by, (FREE, i), by_sent * k)
+    add(by, (FALL, i), 0.0 - by_sent * k * k)
+    add(by, (INTAKE, i + 1), by_intake)
+    add(by, (WAVE, i + 1), by_room * (load(cells, (JAM, i + 1)) - k_ahead))
+    add(by, (JAM, i + 1), by_room * load(cells, (WAVE, i + 1)))
+    add(by, (MOST, i), by_cap * (1.0 + load(cells, (SPARE, i)) * (1.0 - broken)))
+
+    store(by, (_OWN, i), by_sent * (load(cells, (FREE, i)) - 2.0 * load(cells, (FALL, i)) * k))
+    store(by, (_AHEAD, i), by_room * load(cells, (WAVE, i + 1)))
+
+
+@inlined
+def _handed_to(limit: Pack, flux: Pack, slope: Pack) -> tuple[Pack, Pack]:
+    """The slope in that limit, and what is left for the others."""
+    left = _if_below(flux, limit, slope)
+    return slope - left, left

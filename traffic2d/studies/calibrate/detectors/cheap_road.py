@@ -6,16 +6,21 @@ from typing import Any
 import numpy as np
 
 from traffic2d.arrays import Floats
+from traffic2d.solver.layout import START, X0, columns
 from traffic2d.solver.setup import CFL
 from traffic2d.studies.calibrate.detectors import cell_model, rules
 from traffic2d.studies.calibrate.detectors.cell_model import (
     CAPACITY,
     CRITICAL,
+    FALL,
     FREE,
+    INTAKE,
+    JAM,
     JOINING,
+    LAW,
     LEAVING,
-    LOSS,
     MOST,
+    WAVE,
     Road,
 )
 from traffic2d.studies.calibrate.detectors.corridor import Corridor
@@ -23,6 +28,7 @@ from traffic2d.studies.calibrate.detectors.flows import OFF, ON, Flows
 from traffic2d.studies.calibrate.detectors.misfit import Misfit
 from traffic2d.studies.calibrate.detectors.restrictions import Restriction
 from traffic2d.studies.calibrate.detectors.survey import Survey
+from traffic2d.studies.calibrate.detectors.trial import Simulated, Trial
 from traffic2d.studies.calibrate.detectors.unknowns import OF_SECTIONS, OF_THE_LAW, Unknowns
 
 _ENDLESS = 1e9
@@ -34,49 +40,71 @@ class CheapRoad:
 
     def __init__(self, survey: Survey) -> None:
         day, flows, layout = survey.day, survey.flows, survey.guess.layout
-        self.unknowns, self.misfit = Unknowns(survey), Misfit(day, layout)
-        self.scale = np.array([1 / day.size] * 2)
-        """From cars on the cheap road to vehicles on the real one, as a run: see `match`."""
-
-        self._survey, self._lanes = survey, layout.lanes[layout.anchors]
-        self._edges = np.round(layout.edges / layout.dx).astype(int) + 1
+        self.survey, self.unknowns, self.misfit = survey, Unknowns(survey), Misfit(day, layout)
+        self._trial, self._nx = Trial(survey), len(layout.cell_lanes)
+        self._edges = X0 + np.round(layout.edges / layout.dx).astype(int)
         self._sizes = (day.pce @ flows.mix)[[0, *flows.ramps[ON] + 1]]
         self._loads = survey.mix * day.pce / (survey.mix @ day.pce)
         self._exit_size = survey.fine.size[-1]
+        self._sites = sorted({site.segment for site in survey.guess.restrictions})
+        self._widths = np.tile(1.0 * layout.cell_lanes, (len(LAW), 1))
+        """From the law of a lane to that of each cell."""
+        self._widths[[FREE, WAVE]], self._widths[FALL] = 1, 1 / layout.cell_lanes
+        self._road = road = self._lay_out()
+        self.cell_steps = len(flows.entrance) * road.steps * self._nx
+
+        self._density = columns(self._nx, len(flows.entrance) * road.steps + 1)
+        self._density[0, X0 : road.end] = (day.pce @ survey.initial)[layout.cell_sections]
+        self._density[0, START] = road.ratio * flows.entrance[0] * self._sizes[0, 0]
+        self._defects = columns(self._nx, len(day.data.start))
+        # In free flow, a time with more trucks than usual is also slower than the one class.
+        pace = 1 / survey.guess.free_speeds().mean(axis=1)
+        slower = np.where(day.slowed, 1, pace @ day.mix / (pace @ survey.mix))
+        self._scale = np.array([1 / day.size, slower / day.size])
+        """From cars on the cheap road to vehicles on the real one, as a run."""
+
+    def _lay_out(self) -> Road:
+        survey, flows, layout = self.survey, self.survey.flows, self.survey.guess.layout
         fastest = rules.HEADROOM * survey.guess.free_speeds().mean(axis=1) @ survey.mix
         steps = math.ceil(flows.interval * fastest / (layout.dx * CFL["upwind"]))
-        end, self._sites = self._edges[-1], sorted({s.segment for s in survey.guess.restrictions})
+        end, stations = X0 + self._nx, START + layout.faces
         places: dict[int, Any] = {
-            JOINING: [0, *self._edges[flows.ramps[ON] + 1]],
-            LEAVING: layout.faces[layout.anchors][flows.ramps[OFF]],
+            JOINING: [START, *self._edges[flows.ramps[ON] + 1]],
+            LEAVING: stations[layout.anchors][flows.ramps[OFF]],
             MOST: [end - 1, *(self._edges[segment + 1] - 1 for segment in self._sites)],
         }
-        changing = np.array([(cell, column) for column, own in places.items() for cell in own])
-        self._road = Road(steps, flows.interval / steps / layout.dx, changing, layout.faces)
-        self._periods = round(day.interval / flows.interval)
-        self._first = np.zeros(end + 1)
-        self._first[0] = self._road.ratio * flows.entrance[0] * self._sizes[0, 0]
-        self._first[1:-1] = (day.pce @ survey.initial)[layout.cell_sections]
-        self._density = np.zeros((0, 0))
-        self.cell_steps = len(flows.entrance) * steps * end
+        changing = np.array([(row, cell) for row, own in places.items() for cell in own])
+        periods = round(survey.day.interval / flows.interval)
+        return Road(end, periods, steps, flows.interval / steps / layout.dx, changing, stations)
 
     def run(self, vector: Floats) -> Floats:
         return self._run(self.unknowns.corridor(vector), self.unknowns.flows(vector))[0]
 
-    def match(self, vector: Floats, run: Floats) -> None:
-        """Scale the cheap road's readings so that at `vector` they are those of the solver's `run`.
+    def solve(self, vector: Floats) -> Simulated:
+        """The same corridor on the solver."""
+        return self._trial.run(self.unknowns.corridor(vector), self.unknowns.flows(vector))
 
-        A step from there then mends the solver's errors, by the cheap road's slopes.
+    def match(self, vector: Floats, run: Simulated) -> None:
+        """Make the cheap road follow the solver's `run` at `vector`, and read what that has read.
+
+        It then has its queues where the solver has, and a step by its slopes mends those.
         """
-        own = self.run(vector) / self.scale
-        self.scale = (run + 1e-9) / (own + 1e-9)
+        _, cells, series = self._run(self.unknowns.corridor(vector), self.unknowns.flows(vector))
+        road, inside = self._road, slice(X0, self._road.end)
+        steps, seen = road.periods * road.steps, np.zeros((1, len(road.stations), 2))
+        self._defects[:] = 0
+        for n, cars in enumerate(run.cars):
+            density, defects = self._density[n * steps :], self._defects[n:]
+            cell_model.forward(road, cells, series[n * road.periods :], defects, density, seen)
+            defects[0, inside], density[steps, inside] = cars - density[steps, inside], cars
+        self._scale = (run.totals + 1e-9) / (self.run(vector) / self._scale + 1e-9)
 
     def cost_of(self, vector: Floats, run: Floats) -> float:
-        """−2 log of the posterior, by the solver's `run`."""
+        """−2 log of the posterior, if `vector` gives that `run`."""
         return self.misfit.cost(run) + self.unknowns.penalty(vector)[0]
 
     def law_slopes(self, vector: Floats) -> Floats:
-        """(kind of unknown, column of the law, section). A section's law depends on no other's
+        """(kind of unknown, row of the law, section). A section's law depends on no other's
         unknowns, so one nudge serves all sections."""
         unknowns, names = self.unknowns, OF_THE_LAW + OF_SECTIONS
         nudged = (vector + _NUDGE * unknowns.among([name]) for name in names)
@@ -88,74 +116,73 @@ class CheapRoad:
         unknowns = self.unknowns
         corridor, flows = unknowns.corridor(vector), unknowns.flows(vector)
         run, cells, series = self._run(corridor, flows)
-        by_run = self.misfit.slopes(run) * self.scale / (self._road.steps * self._periods)
-        by_seen = np.ascontiguousarray(np.repeat(by_run.T, self._periods, axis=0))
-        by, by_series = np.zeros_like(cells), np.zeros_like(series)
+        by_run = self.misfit.slopes(run) * self._scale / (self._road.steps * self._road.periods)
+        by_seen = np.ascontiguousarray(by_run.T)
+        by, by_series = columns(self._nx, len(cells)), np.zeros_like(series)
         cell_model.backward(self._road, cells, series, self._density, by_seen, by, by_series)
 
         penalty, slopes = unknowns.penalty(vector)
         slopes *= trust
-        by_law = np.add.reduceat(by[:-1, : LOSS + 1], self._edges[:-1]).T
+        by_cell = by[: len(LAW), X0 : self._road.end] * self._widths
+        by_law = np.add.reduceat(by_cell, self._edges[:-1] - X0, axis=1)
         for name, own in zip(OF_THE_LAW + OF_SECTIONS, (law_slopes * by_law).sum(1), strict=True):
             slopes[unknowns.parts[name]] += own if name in OF_SECTIONS else own.sum()
-        columns = self._road.changing[:, 1]
-        joining, leaving, most = (by_series.T[columns == c] for c in (JOINING, LEAVING, MOST))
-        self._add_sites(slopes, corridor, series.T[columns == MOST][1:], most[1:])
+        rows = self._road.changing[:, 0]
+        joining, leaving, most = (by_series.T[rows == row] for row in (JOINING, LEAVING, MOST))
+        self._add_sites(slopes, corridor, series.T[rows == MOST][1:], most[1:])
         joining *= self._sizes
-        by_shares = self._survey.flows.by_shares(flows, joining, leaving, most[0] * self._exit_size)
+        by_shares = self.survey.flows.by_shares(flows, joining, leaving, most[0] * self._exit_size)
         slopes[unknowns.parts["flows"]] += (by_shares @ unknowns.lines.T).ravel()
         return self.misfit.cost(run) + penalty, slopes
 
     def _run(self, corridor: Corridor, flows: Flows) -> tuple[Floats, Floats, Floats]:
         """The run; and the cells and the series that it had."""
         road, cells = self._road, self._cells(corridor)
-        most = np.full((1 + len(self._sites), len(flows.exit)), np.inf)
-        most[0] = flows.exit * self._exit_size
+        most = np.full((1 + len(self._sites), len(flows.exit)), _ENDLESS)
+        most[0] = np.minimum(flows.exit * self._exit_size, _ENDLESS)
         for site in corridor.restrictions:
             own = most[1 + self._sites.index(site.segment)]
             np.minimum(own, self._gate(site), out=own)
         joining = np.vstack([flows.entrance, flows.joining]) * self._sizes
         series = np.ascontiguousarray(np.vstack([joining, flows.leaving, most]).T)
-        if not self._density.size:  # only now, since workers are sent a copy
-            self._density = np.zeros((len(series) * road.steps + 1, len(cells)))
-            self._density[0] = self._first
-        seen = np.zeros((len(series), len(road.stations), 2))
-        cell_model.forward(road, cells, series, self._density, seen)
-        run = seen.reshape(-1, self._periods, *seen.shape[1:]).mean(axis=1).T / road.steps
-        return run * self.scale, cells, series
+        seen = np.zeros((len(self._defects), len(road.stations), 2))
+        cell_model.forward(road, cells, series, self._defects, self._density, seen)
+        return seen.T * (self._scale / (road.steps * road.periods)), cells, series
 
     def _cells(self, corridor: Corridor) -> Floats:
-        cells, law = np.zeros((len(self._first), cell_model.COLUMNS)), self._law(corridor)
-        cells[1:-1, : LOSS + 1] = law.T[corridor.layout.cell_sections]
-        cells[:, MOST] = cells[[0, -1], CRITICAL] = cells[[0, -1], CAPACITY] = _ENDLESS
-        cells[0, FREE] = 1 / self._road.ratio
+        end, law = self._road.end, self._law(corridor)
+        cells = columns(self._nx, cell_model.ROWS)
+        cells[[CRITICAL, CAPACITY, INTAKE, WAVE, JAM, MOST]] = _ENDLESS
+        cells[: len(LAW), X0:end] = law[:, corridor.layout.cell_sections] * self._widths
+        cells[FREE, START] = 1 / self._road.ratio
         # As in the solver, a queue breaks down the first cell of a narrowing or a merge too.
-        cells[self._edges[1:-1], cell_model.FOLLOWS] = np.diff(law[CAPACITY]) < 0
-        cells[self._edges[self._survey.flows.ramps[ON] + 1], cell_model.FOLLOWS] = 1
+        cells[cell_model.FOLLOWS, X0 + 1 : end] = np.diff(cells[CAPACITY, X0:end]) < 0
+        cells[cell_model.FOLLOWS, self._edges[self.survey.flows.ramps[ON] + 1]] = 1
         if corridor.is_typical:  # a timed section breaks down, and a closure does not
-            cells[:-2, cell_model.SPARE] = corridor.drop / (1 - corridor.drop)
+            cells[cell_model.SPARE, : end - 1] = corridor.drop / (1 - corridor.drop)
         return cells
 
     def _law(self, corridor: Corridor) -> Floats:
-        """(column of the law, section). The one class has the mix's mean speeds."""
-        own, jam = self._lanes * corridor.section_capacities, self._lanes * corridor.jam_density
+        """(row of the law, section), for one lane. The one class has the mix's mean speeds."""
+        own, jam = corridor.section_capacities, corridor.jam_density
         speed = corridor.speed_at_capacity(corridor.speed_factors)
         wave = own / (jam - own / speed)
         by_class = corridor.free_speeds(corridor.speed_factors).mean(axis=-1)
-        free = np.minimum(1 / (1 / by_class @ self._survey.mix), 1 / self._road.ratio)
+        free = np.minimum(1 / (1 / by_class @ self.survey.mix), 1 / self._road.ratio)
         # A class that is slower than cars are at capacity lowers it.
         speed = np.minimum(1 / (1 / np.minimum(by_class, speed[:, None]) @ self._loads), free)
         critical = jam * wave / (speed + wave)
         fall, capacity = (free - speed) / critical, speed * critical
-        return np.array([free, fall, critical, capacity, wave, jam, corridor.drop * capacity])
+        loss, jams = corridor.drop * capacity, np.full_like(wave, jam)
+        return np.array([free, fall, critical, capacity, loss, capacity, wave, jams])
 
     def _phases(self, site: Restriction) -> tuple[Floats, Floats]:
         """By (time of the site, period), the share of the period that is past that time; and what
         the site passes before the first time and after each, in cars."""
-        fine = self._survey.fine
+        fine = self.survey.fine
         past = (fine.data.start - np.array(site.times)[:, None]) / fine.interval + 1
-        section = site.segment + 1
-        usual = self._lanes[section] * self._survey.guess.capacities[section]
+        guess, section = self.survey.guess, site.segment + 1
+        usual = guess.layout.lanes[guess.layout.anchors[section]] * guess.capacities[section]
         # A cap that does not bind has no slope, so both ends are a little below the flows then.
         before, after = (1 - rules.USUAL_DROP) * np.array([site.size * site.before, usual])
         return np.clip(past, 0, 1), np.array(
@@ -174,6 +201,6 @@ class CheapRoad:
             past, passes = self._phases(site)
             by_capacity += list(-np.diff(past, axis=0) @ by * passes[1:-1])
             within = (past > 0) & (np.diff(past, prepend=0) == past)
-            by_time += list(-np.diff(passes) * (within @ by) / self._survey.fine.interval)
+            by_time += list(-np.diff(passes) * (within @ by) / self.survey.fine.interval)
         slopes[self.unknowns.parts["site_capacity"]] += by_capacity
         slopes[self.unknowns.parts["site_times"]] += by_time

@@ -28,8 +28,9 @@ from traffic2d.studies.calibrate.detectors.trial import Simulated
 
 class Findings:
     def __init__(self, survey: Survey, fit: Fit, run: Simulated) -> None:
-        self.survey, self.day, self.run, self.plausible = survey, survey.day, run, fit.plausible()
+        self.survey, self.day, self.run = survey, survey.day, run
         self.corridor, self.layout = fit.corridor, fit.corridor.layout
+        self.plausible = fit.plausible(run)
 
     def summary(self) -> Found:
         bottlenecks, sites, is_typical = (

@@ -107,7 +107,8 @@ def read_flows(day: Measured, layout: Layout, restrictions: Sequence[Restriction
         own = day.smoothed(level[first:end], rules.DRIFT_SECONDS)
         through[first:end] += np.median(own, axis=0) - own
     through = np.maximum(through, 0)
-    inferred = day.smoothed(np.diff(through, axis=0) - known, rules.RAMP_SECONDS)
+    blur = max(rules.RAMP_SECONDS, rules.RAMP_INTERVALS * day.interval)
+    inferred = day.smoothed(np.diff(through, axis=0) - known, blur)
     inferred[~np.isin(np.arange(len(inferred)), ramps)] = 0
     inferred, infers = _without_noise(inferred, rules.LEAST_RAMP * through[:-1].sum(axis=1))
 
@@ -119,7 +120,7 @@ def read_flows(day: Measured, layout: Layout, restrictions: Sequence[Restriction
         detectors,
         inferred,
         infers,
-        np.maximum(day.smoothed(through[:-1] - storing / 2, rules.RAMP_SECONDS), 1e-9),
+        np.maximum(day.smoothed(through[:-1] - storing / 2, blur), 1e-9),
         _mix(day, anchors),
     )
 

@@ -69,17 +69,18 @@ class Layout:
 
     @cached_property
     def cell_lanes(self) -> Ints:
-        """A lane reaches one cell into a section that lacks it, if the section has another cell.
+        """A lane begins just after the station before it, and ends a cell into the next section.
 
-        So drivers merge and spread out where a lane has the narrower section's capacity. Otherwise
+        So drivers spread out and merge where a lane has the narrower section's capacity. Otherwise
         the few lanes that go through, at the wider section's capacity, would be a bottleneck.
         """
-        own = self.lanes[self.anchors][self.cell_sections]
-        lanes = own.copy()
-        for shift in (1, -1):
-            for cell in range(1, len(own) - 1):
-                if own[cell - shift] > own[cell] and lanes[cell + shift] == own[cell]:
-                    lanes[cell] = own[cell - shift]
+        own, faces = self.lanes[self.anchors], self.faces[self.anchors]
+        lanes = own[self.cell_sections]
+        for n, edge in enumerate(np.round(self.edges[1:-1] / self.dx).astype(int)):
+            if own[n + 1] > own[n]:
+                lanes[faces[n] : edge] = own[n + 1]
+            else:
+                lanes[edge : min(edge + 1, faces[n + 1] - 1)] = own[n]
         return lanes
 
     @cached_property
@@ -91,8 +92,9 @@ class Layout:
         return [self.names[n] for n in self.anchors[segment : segment + 2]]
 
     def off_ramp_in(self, segment: int) -> float:
-        """Just past its station, so that those who leave are gone before any lane ends."""
-        return float(self.faces[self.anchors[segment]] * self.dx)
+        """At its station, so that those who leave are gone before any lane ends. It is never
+        before a station of that cell edge, which would then count only those who stay."""
+        return float(self.x[self.faces == self.faces[self.anchors[segment]]].max())
 
     def cell_in(self, segment: int) -> list[float]:
         """The first cell past the middle of a segment, where ramps join and incidents stand."""

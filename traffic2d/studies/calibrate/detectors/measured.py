@@ -59,13 +59,18 @@ class Measured:
         return flows[:, -min(3, (flows.shape[1] + 9) // 10)]
 
     @cached_property
-    def size(self) -> Floats:
-        """The mean size of the vehicles that pass about then, in cars."""
+    def mix(self) -> Floats:
+        """(station, class, interval): the shares of the vehicles that pass about then."""
         flows = np.moveaxis(np.nan_to_num(self.class_flow), 2, 1)
         flows = (
             self.smoothed(flows, rules.RAMP_SECONDS) + 1e-9 * (flows.mean((0, 2)) + 1e-9)[:, None]
         )
-        return self.pce @ flows / flows.sum(axis=1)
+        return flows / flows.sum(axis=1, keepdims=True)
+
+    @cached_property
+    def size(self) -> Floats:
+        """Their mean size, in cars."""
+        return self.pce @ self.mix
 
     @cached_property
     def lane_density(self) -> Floats:

@@ -36,8 +36,9 @@ DRIFT_SECONDS = 1800.0
 """Counting errors and a ramp's mix of classes change more slowly than this."""
 MOST_DRIFT = 0.075
 """Stations with no ramp between them differ by less, even over several segments."""
-RAMP_SECONDS = 180.0
-"""A difference of two counts is mostly noise over less than this."""
+RAMP_SECONDS, RAMP_INTERVALS = 180.0, 1.25
+"""A difference of two counts is mostly noise over less than either: the vehicles at an interval's
+edge pass one station within it, and the next after it. In a queue that noise grows into waves."""
 LEAST_RAMP = 0.01
 """Of the road's traffic. A smaller flow on or off is noise on a ramp of the other kind."""
 MOST_LEAVING = 0.95
@@ -80,7 +81,7 @@ SAME_SPEED, SAME_CAPACITY = 0.015, 0.005
 
 # The cost
 
-SPEED_PER_GEH, SPEED_PER_CENT = 0.6 * KMH, 0.8 * KMH
+SPEED_PER_GEH, SPEED_PER_CENT = 0.7 * KMH, 0.8 * KMH
 """The speed error that is as bad as a GEH of 1 in an interval, and as 1 % of the time spent."""
 GRID_ERROR = 3 * KMH
 """Errors below this come from the cells, and tell nothing of the road."""
@@ -102,15 +103,15 @@ class Prior(NamedTuple):
 
 PRIORS = {
     "capacity": Prior(0.25, 0.01),  # motorway lanes carry 1,700 to 2,700 cars an hour
-    "section_capacity": Prior(0.08, 0.02, sparse=True),  # most sections are no bottleneck
+    "section_capacity": Prior(0.12, 0.02, sparse=True),  # most sections are no bottleneck
     "speed": Prior(0.1, 0.01),  # light traffic is a little slower than an empty road
     "section_speed": Prior(0.04, 0.02, sparse=True),  # a few have a limit, or read wrong
     "critical_speed": Prior(0.25, 0.02),  # 70 to 110 km/h
-    "wave_speed": Prior(0.16, 0.03),  # real waves run at 15 to 20 km/h
-    "drop": Prior(0.08, 0.005),  # 0 to 20 % have been measured
+    "wave_speed": Prior(0.09, 0.02),  # real waves run at 15 to 20 km/h
+    "drop": Prior(0.03, 0.004),  # most that are measured lie from 5 to 15 %
     "site_capacity": Prior(0.2, 0.02),  # about what the next station counted
     "site_times": Prior(600.0, 60.0),  # the stations see a queue come and go some minutes late
-    "flows": Prior(0.02, 0.005),  # sound stations count a few per cent apart
+    "flows": Prior(0.025, 0.005),  # sound stations count a few per cent apart
     "relaxation_time": Prior(1.0, 0.25),
     "anticipation": Prior(0.4, 0.08),
 }
@@ -134,19 +135,21 @@ USUAL_SECTION, LEAST_CAPACITY = 0.75, 440 / HOUR
 """Capacities start at the highest flows, since one that no run reaches has no slope. Most sections
 are never full, so the model's starts at this quantile; and a silent station must not shut the
 road."""
-RUNS_PER_SLOW_SPEED, RUNS, RUNS_WITH_NO_QUEUE = 3, (400, 2400), 100
+RUNS_PER_SLOW_SPEED, RUNS, RUNS_WITH_NO_QUEUE = 4, (600, 2400), 100
 """Of the cheap road. Queues make the poor minima, so the runs follow the number of slow speeds."""
-SEARCHING, REFINING = 0.6, 0.2
-"""The shares of the runs for the starts, whose rest carry the best to the solver; and besides, for
-refining the best start."""
-STRIDES = 0.5, 0.25, 0.12
+STAGES = 0.2, 0.8
+"""The shares of the runs to explore and to carry. A queue's tail settles only slowly, since every
+flow before it moves it. So a long descent gains more than many starts."""
+STRIDES = 0.5, 0.25
 """The first stride of each stage, in steps. Longer ones leap over a queue."""
-RUNS_PER_START = 120
-"""Enough to tell a good start from a poor one."""
-MOST_ROOM = 0.15
-"""A start's capacities are up to this share above the highest flows, except at a queue's head."""
-CARRY_ROUNDS, RUNS_PER_ROUND, BACK_OFF = 24, 12, 0.8
-"""The most runs of the solver; the fewest steps between two; and the factor on the stride after a
-round that was no better."""
+RUNS_PER_START, RUNS_PER_FINALIST = 100, 800
+"""Enough to tell a good start from a poor one, and to carry one of the best to the solver."""
+MOST_ROOM, MOST_FIRST_DROP = 0.15, 0.08
+"""A start's capacities are up to this share above the highest flows, except at a queue's head. Its
+drop is small, since a breakdown that a run misses has no slope to bring it about."""
+SOLVER_RUNS = 10
+"""For each finalist. One takes as long as some thirty cheap runs, and more gain little."""
+LONGEST_TRY = 3
+"""In steps, beyond the one that is always tried in second order's two values."""
 HELD_OUT_RUNS = 0.4
 """The share of the runs for the second fit, which is only there to be scored on unseen days."""

@@ -30,19 +30,20 @@ _EMPTY = 1e-9
 
 @dataclass(frozen=True)
 class Simulated:
-    """By (station, interval, lane, class), as detector data is."""
-
     flow: Floats
     density: Floats
+    """Both are by (station, interval, lane, class), as detector data is."""
+    cars: Floats
+    """(interval, cell): the cars a metre as each interval ends."""
 
     @classmethod
     def like(cls, day: Measured) -> Self:
         """A measured day in the place of a run, so that it can be scored as one."""
         flow = np.nan_to_num(day.data.count) / day.interval
         share = flow / np.maximum(flow.sum(axis=(2, 3), keepdims=True), _EMPTY)
-        whole = (filled(values)[..., None, None] for values in (day.flow, day.density))
+        flows, densities = (filled(values)[..., None, None] for values in (day.flow, day.density))
         share = np.where(flow.any(axis=(2, 3), keepdims=True), share, 1 / flow[0, 0].size)
-        return cls(*(share * values for values in whole))
+        return cls(share * flows, share * densities, cars=np.zeros((0, 0)))
 
     @property
     def totals(self) -> Floats:
@@ -109,7 +110,10 @@ def _with_flows(controls: Controls, flows: Flows) -> Controls:
 
 
 def run_to_end(run: Simulation) -> Simulated:
-    scenario = run.problem.scenario
-    run.advance_to(scenario.time.end)
+    scenario, grid = run.problem.scenario, run.problem.grid
+    cars, pce = [], np.array([vehicle.pce for vehicle in run.problem.model.classes])
+    for time in scenario.times_every(scenario.period)[1:].tolist():
+        run.advance_to(time)
+        cars.append(grid.dy * pce @ run.solver.live_density.sum(axis=1))
     count, seconds = (np.diff(run.solver.logs[key], axis=0).transpose(3, 0, 2, 1) for key in GAUGES)
-    return Simulated(count / scenario.period, seconds / (scenario.period * run.problem.grid.dx))
+    return Simulated(count / scenario.period, seconds / (scenario.period * grid.dx), np.array(cars))

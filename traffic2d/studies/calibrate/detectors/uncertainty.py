@@ -1,13 +1,12 @@
 """How far the fitted values could be off."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from traffic2d.arrays import Floats
 from traffic2d.studies.calibrate.detectors import rules
 from traffic2d.studies.calibrate.detectors.cheap_road import CheapRoad
 from traffic2d.studies.calibrate.detectors.corridor import Corridor
+from traffic2d.studies.calibrate.detectors.trial import Simulated
 from traffic2d.studies.calibrate.detectors.unknowns import OF_SECOND_ORDER, OF_THE_LAW
 
 _DRAWS = 400
@@ -15,20 +14,17 @@ _REPORTED = *OF_THE_LAW, *OF_SECOND_ORDER, "section_capacity", "site_capacity"
 
 
 def draws(
-    road: CheapRoad,
-    solve: Callable[[Floats], Floats],
-    vector: Floats,
-    interval: float,
-    rng: np.random.Generator,
+    road: CheapRoad, vector: Floats, rng: np.random.Generator, run: Simulated
 ) -> list[Corridor]:
-    """Corridors that scatter about `vector` as widely as it is uncertain.
+    """Corridors that scatter about `vector` as widely as it is uncertain. `run` is its own.
 
     That is the spread which the slopes give, plus that by which the half-hours disagree about the
     best values (a sandwich estimate), since the errors of a queue are far from independent.
     """
-    unknowns, misfit = road.unknowns, road.misfit
+    unknowns, misfit, interval = road.unknowns, road.misfit, road.survey.day.interval
+    road.match(vector, run)
     free = np.flatnonzero(unknowns.among(_REPORTED) & (unknowns.step > 0))
-    step, here = unknowns.step[free], road.run(vector)
+    step, here = unknowns.step[free], run.totals
     weight = np.sqrt(misfit.independent / misfit.variance(here))
 
     def errors(run: Floats) -> Floats:
@@ -36,10 +32,12 @@ def draws(
 
     def slope(n: int) -> Floats:
         """Over a whole step either way, which spans the small jumps of a breakdown."""
-        run = solve if unknowns.among(OF_SECOND_ORDER)[n] else road.run
         change = unknowns.step * (np.arange(len(vector)) == n)
-        up, down = (errors(run(unknowns.bounded(vector + sign * change))) for sign in (1, -1))
-        return (up - down) / 2
+        up, down = (
+            road.solve(own).totals if unknowns.among(OF_SECOND_ORDER)[n] else road.run(own)
+            for own in (unknowns.bounded(vector + sign * change) for sign in (1, -1))
+        )
+        return (errors(up) - errors(down)) / 2
 
     slopes = np.array([slope(n) for n in free.tolist()])
     flat = slopes.reshape(len(free), -1)

@@ -34,6 +34,9 @@ class Unknowns:
         at = (np.arange(periods) + 0.5) / periods * (knots - 1)
         self.lines = np.maximum(1 - np.abs(at - np.arange(knots)[:, None]), 0)
         """(knot, interval): a knot's part in the flows' corrections."""
+        self._fastest_critical = np.log(
+            (1 - rules.SAME_SPEED) * guess.free_speeds()[guess.car].mean()
+        )
 
         passes = np.log([flow for site in sites for flow in site.capacities])
         # Just off the edge of an interval, where the cost has a kink and no slope.
@@ -75,7 +78,15 @@ class Unknowns:
         reach = self.spread * np.where(self._sparse, rules.FURTHEST_SPARSE, rules.FURTHEST)
         vector, drop = np.clip(vector, self.usual - reach, self.usual + reach), self.parts["drop"]
         vector[drop] = np.clip(vector[drop], 0, rules.MOST_DROP)
+        # Above the free speed, a critical speed would have no effect, and no slope to come back by.
+        critical, speed = self.parts["critical_speed"], self.parts["speed"]
+        vector[critical] = np.minimum(vector[critical], self._fastest_critical + vector[speed])
         return vector
+
+    def around(self, vector: Floats, names: Iterable[str], size: float) -> list[Floats]:
+        """`vector`, and then with one of those unknowns moved either way by so many steps."""
+        changes = [way * self.step * self.among([name]) for name in names for way in (size, -size)]
+        return [vector, *(self.bounded(vector + change) for change in changes if change.any())]
 
     def centred(self, vector: Floats) -> Floats:
         """The same road, with the middle section's capacity as the model's own."""
