@@ -20,11 +20,3 @@ def congested(speed: Floats, lane_density: Floats | float = np.nan) -> Bools:
 def slowed(speed: Floats, lane_density: Floats | float = np.nan) -> Bools:
     """Where traffic does not flow freely: it is congested, or nearly so."""
     return (speed < FREE_SPEED) & ~np.less(lane_density, CROWDED)
-
-
-def episodes(where: Bools, bridged: int = 0) -> list[slice]:
-    """The runs of True, joined across breaks of up to `bridged` intervals."""
-    true = np.flatnonzero(where)
-    firsts = true[np.diff(true, prepend=-np.inf) > bridged + 1]
-    lasts = true[np.diff(true, append=np.inf) > bridged + 1]
-    return list(map(slice, firsts.tolist(), (lasts + 1).tolist()))

@@ -5,11 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from traffic2d.arrays import Bools, Floats
-from traffic2d.detectors.congestion import (
-    FREE_SPEED,
-    episodes,
-)
+from traffic2d.arrays import Bools, Floats, episodes
+from traffic2d.detectors.congestion import FREE_SPEED
 from traffic2d.detectors.data import DetectorData
 from traffic2d.detectors.segments import DRIFT, segment
 from traffic2d.errors import InputError

@@ -4,8 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from traffic2d.arrays import Bools, Floats
-from traffic2d.model.conditions import Conditions
+from traffic2d.arrays import Floats, episodes
 from traffic2d.model.pointwise import TINY
 from traffic2d.scenario.problem import Problem
 from traffic2d.scenario.tables import DiversionTable
@@ -42,11 +41,9 @@ class Diversion(Controller):
         grid, classes, cuts = problem.grid, len(problem.model.classes), measures.cuts
         gap = float(measures.times[1])  # queues are surveyed so often, and the solver stops anyway
         self.period = gap * max(round(_PERIOD / gap), 1)
-        fastest = Conditions(problem.model, grid, problem.controls).velocity.max(axis=0)
         self._table, self._gap = table, max(round(_GAP / grid.dx), 1)
         self._stretch_start = cuts[cuts.searchsorted(np.arange(grid.nx), "right") - 1]
-        self._moves = fastest.max(axis=1) > 0
-        self._free_times = grid.dx / np.where(fastest > 0, fastest, np.inf)
+        self._free_times, self._moves = measures.least_times, measures.least_times.max(axis=1) > 0
         self._entrances = [n for n, way in enumerate(problem.controls.sources) if way.x is None]
         self._waiting, self._came = ledger.at_entrances(self._entrances)
         self.state = self._no_queue = {
@@ -67,14 +64,15 @@ class Diversion(Controller):
         counters, came = ledger.by_column(), ledger.sums.take(self._came).sum(axis=0)
         self.state = {key: value.copy() for key, value in self._no_queue.items()}
         self.state |= {"counters": counters, "came": came}
+        spans = [(own.start, own.stop) for own in episodes(queued, self._gap - 1)]
         if last["since"].min() == np.inf:  # the road had no queue, so nothing was counted
-            for tail, head in _stretches(queued, self._gap):
+            for tail, head in spans:
                 self.state["since"][tail:head] = solver.time - self.period
             return
         passed, held = (counters - last["counters"]) * self._moves[:, None]
         lost = (held[:, :-1] - passed[:, 1:] * self._free_times).sum(axis=0)
         lost[0] += waiting * self.period
-        for tail, head in _stretches(queued, self._gap):
+        for tail, head in spans:
             near = slice(max(tail - self._gap, 0), head)
             since = last["since"][near]
             began = self.state["since"][tail:head] = min(since.min(), solver.time - self.period)
@@ -105,11 +103,3 @@ class Diversion(Controller):
         behind[:, 1:] = before - before[:, self._stretch_start]
         solver.ledger.note_diverted(taken, behind)
         return taken.sum(axis=1)
-
-
-def _stretches(queued: Bools, gap: int) -> list[tuple[int, int]]:
-    """Each queue's first column, and one past its last."""
-    columns = queued.nonzero()[0]
-    breaks = (columns[1:] - columns[:-1] > gap).nonzero()[0]
-    tails, heads = [columns[0], *columns[breaks + 1]], [*columns[breaks], columns[-1]]
-    return [(int(tail), int(head) + 1) for tail, head in zip(tails, heads, strict=True)]

@@ -68,8 +68,8 @@ class Measures:
         self._off_faces = [ramp.face(grid) for ramp in controls.off_ramps]
         self.cuts = np.unique([0, grid.nx, *self._on_faces, *self._off_faces])
         fastest = Conditions(problem.model, grid, controls).velocity.max(axis=0)
-        least_times = grid.dx / np.where(fastest > 0, fastest, np.inf)
-        self.quickest = np.add.reduceat(least_times, self.cuts[:-1], axis=1)  # (classes, stretches)
+        self.least_times = grid.dx / np.where(fastest > 0, fastest, np.inf)  # (classes, nx)
+        self.quickest = np.add.reduceat(self.least_times, self.cuts[:-1], axis=1)  # by stretch
         self._at_entrance = np.array([source.x is None for source in controls.sources], bool)
         self._ramp_sources = problem.ramps
 

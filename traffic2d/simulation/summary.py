@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from traffic2d.arrays import Floats
+from traffic2d.arrays import Floats, episodes
 from traffic2d.model.controls import Source
 from traffic2d.model.pointwise import TINY
 from traffic2d.results.display import display_summary, duration
@@ -27,12 +27,7 @@ from traffic2d.scenario.problem import Problem
 from traffic2d.simulation.alinea import Tuned, tuned
 from traffic2d.simulation.capacity import Capacities, mix_of
 from traffic2d.simulation.chances import TENTH, chance_of, spread_of
-from traffic2d.simulation.journeys import (
-    journeys,
-    longest_delay,
-    longest_wait_to_enter,
-    time_spent,
-)
+from traffic2d.simulation.journeys import journeys, longest_delay, longest_wait_to_enter, time_spent
 from traffic2d.simulation.measures import Measures
 from traffic2d.solver.engine import Engine
 from traffic2d.solver.gauge import RATE, RELEASED
@@ -234,14 +229,12 @@ def _steady_limit(source: Source) -> float:
 
 def _meter(source: Source, n: int, feedback: dict[int, Tuned], measures: Measures) -> MeterSummary:
     released, times = measures.series["meters"][:, RELEASED - RATE, n], measures.times
-    rows = np.flatnonzero(np.diff(released) > 0)
-    spells = np.split(rows, np.flatnonzero(np.diff(times[rows]) > _ONE_SPELL) + 1)
+    rows = np.diff(released) > 0
+    spells = episodes(rows, max(round(_ONE_SPELL / times[1]) - 1, 0))
     meter: MeterSummary = {
         "kind": "fixed" if _steady_limit(replace(source, caps=())) < math.inf else "timetable",
         "released_seconds": float(np.diff(times)[rows].sum()),
-        "released": [
-            [times[own[0]].item(), times[own[-1] + 1].item()] for own in spells if len(own)
-        ],
+        "released": [times[[spell.start, spell.stop]].tolist() for spell in spells],
     }
     if source.storage < math.inf:
         meter["storage"] = source.storage

@@ -69,8 +69,10 @@ class Trials(ExitStack):
 
         Nobody knows how many rounds will follow, so each takes `share` of the progress left.
         """
+        if not cases:
+            return []
         variant, left = self.variant(level), self._left
-        self._left *= 1 - self._share * bool(cases)
+        self._left *= 1 - self._share
         cut = bounds if min(bounds) < math.inf else ()
         named = {self._name(*case, *variant, *cut): case for case in cases}
         self._used |= {name: (*case, *variant) for name, case in named.items()}

@@ -14,8 +14,7 @@ from typing import Self
 
 import numpy as np
 
-from traffic2d.arrays import Bools, Floats, Ints
-from traffic2d.detectors.congestion import episodes
+from traffic2d.arrays import Bools, Floats, Ints, episodes
 from traffic2d.detectors.segments import segment
 from traffic2d.studies.calibrate.detectors import rules
 from traffic2d.studies.calibrate.detectors.days import ramp_flow

@@ -10,8 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from traffic2d.arrays import Bools, Floats, Ints
-from traffic2d.detectors.congestion import episodes
+from traffic2d.arrays import Bools, Floats, Ints, episodes
 from traffic2d.detectors.data import DetectorData
 from traffic2d.studies.calibrate.detectors import rules
 from traffic2d.studies.calibrate.detectors.measured import Measured, filled
