@@ -5,13 +5,7 @@ import numpy as np
 import pytest
 
 from traffic2d.model.riemann import exact_density
-from traffic2d.model.waves import (
-    Wave,
-    case_number,
-    half_axis_waves,
-    meeting_points,
-    singular_line,
-)
+from traffic2d.model.waves import Wave, case_number, half_axis_waves, meeting_points, singular_line
 
 LEVELS = (0.1, 0.35, 0.55, 0.95)
 ORDERINGS = list(itertools.permutations(LEVELS))

@@ -7,10 +7,7 @@ of low speed reaches the station upstream later.
 import numpy as np
 
 from traffic2d.arrays import Bools, Floats
-from traffic2d.detectors.congestion import (
-    CONGESTED_SPEED,
-    congested,
-)
+from traffic2d.detectors.congestion import CONGESTED_SPEED, congested
 from traffic2d.detectors.data import DetectorData
 from traffic2d.model.defaults import WAVE_SPEED
 from traffic2d.units import KMH

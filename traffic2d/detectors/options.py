@@ -8,15 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from traffic2d.clock import DateOrder
 from traffic2d.errors import suggest
-from traffic2d.settings import (
-    Commas,
-    Count,
-    DatasetPath,
-    PositiveTime,
-    Settings,
-    as_pairs,
-    flag,
-)
+from traffic2d.settings import Commas, Count, DatasetPath, PositiveTime, Settings, as_pairs, flag
 from traffic2d.text import text_encoding
 
 ROLES = (

@@ -11,9 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from traffic2d.arrays import Floats
-from traffic2d.detectors.congestion import (
-    CONGESTED_SPEED,
-)
+from traffic2d.detectors.congestion import CONGESTED_SPEED
 from traffic2d.detectors.data import DetectorData, combine
 from traffic2d.units import KMH
 

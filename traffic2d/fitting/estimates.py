@@ -8,9 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from traffic2d.arrays import Floats, Ints
-from traffic2d.results.summaries.common import (
-    Source,
-)
+from traffic2d.results.summaries.common import Source
 from traffic2d.results.summaries.corridor import EstimateSummary
 
 BLOCKS = 12

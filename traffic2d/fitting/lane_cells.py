@@ -10,9 +10,7 @@ import numpy as np
 from scipy.ndimage import binary_dilation
 
 from traffic2d.arrays import Bools, Floats
-from traffic2d.detectors.congestion import (
-    CROWDED,
-)
+from traffic2d.detectors.congestion import CROWDED
 from traffic2d.fitting.observations import Observations
 
 FEWEST_WINDOWS = 3

@@ -3,9 +3,7 @@
 from traffic2d.results.folder import ResultFolder
 from traffic2d.results.report import write_report
 from traffic2d.results.result import Result
-from traffic2d.results.summaries.common import (
-    Summary,
-)
+from traffic2d.results.summaries.common import Summary
 
 
 def publish(

@@ -31,12 +31,7 @@ from traffic2d.solver.ledger import (
 from traffic2d.solver.readings import Watch
 from traffic2d.solver.schedule import Part, Schedule
 from traffic2d.solver.second_order import start_second_order
-from traffic2d.solver.setup import (
-    SCHEMES,
-    Boundary,
-    Scheme,
-    check_setup,
-)
+from traffic2d.solver.setup import SCHEMES, Boundary, Scheme, check_setup
 from traffic2d.solver.shares import bands, shares
 from traffic2d.solver.steps import System, run_passes
 from traffic2d.solver.system import Builder

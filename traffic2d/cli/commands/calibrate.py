@@ -4,13 +4,7 @@ from pathlib import Path
 
 from traffic2d.cli.console import Console
 from traffic2d.cli.flags import Flags, settings_for_data, with_flags
-from traffic2d.cli.options import (
-    Config,
-    Json,
-    NoPlots,
-    Out,
-    Quiet,
-)
+from traffic2d.cli.options import Config, Json, NoPlots, Out, Quiet
 from traffic2d.errors import InputError
 from traffic2d.parallel import Placement
 from traffic2d.studies.calibrate.settings import CalibrateSettings, CorridorSettings

@@ -7,13 +7,7 @@ from typer import Argument
 
 from traffic2d.cli.console import Console
 from traffic2d.cli.flags import Flags, with_flags
-from traffic2d.cli.options import (
-    Assignments,
-    Json,
-    NoPlots,
-    Out,
-    Quiet,
-)
+from traffic2d.cli.options import Assignments, Json, NoPlots, Out, Quiet
 from traffic2d.parallel import Placement
 from traffic2d.studies.plan.settings import PlanSettings
 

@@ -6,11 +6,7 @@ from typing import NotRequired
 from typing_extensions import TypedDict
 
 from traffic2d.clock import show_duration
-from traffic2d.results.summaries.common import (
-    DetectorReading,
-    Source,
-    Summary,
-)
+from traffic2d.results.summaries.common import DetectorReading, Source, Summary
 from traffic2d.tables.report import plural
 from traffic2d.units import HOUR, KMH
 

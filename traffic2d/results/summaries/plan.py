@@ -8,10 +8,7 @@ from typing import Any, NotRequired
 from typing_extensions import TypedDict
 
 from traffic2d.results.display import Display, chance, duration, forecast, rough, vehicle_time
-from traffic2d.results.summaries.common import (
-    RoadSummary,
-    Summary,
-)
+from traffic2d.results.summaries.common import RoadSummary, Summary
 from traffic2d.results.summaries.simulate.answer import LONG_WAIT, NOBODY_LEAVES
 from traffic2d.results.summaries.simulate.keys import Doubt
 from traffic2d.results.summaries.simulate.premises import percent

@@ -5,11 +5,7 @@ from typing import NotRequired
 
 from typing_extensions import TypedDict
 
-from traffic2d.results.summaries.common import (
-    ByClass,
-    RoadSummary,
-    Summary,
-)
+from traffic2d.results.summaries.common import ByClass, RoadSummary, Summary
 from traffic2d.solver.engine import Counts
 
 

@@ -4,10 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NotRequired
 
 from traffic2d.results.display import FLOW, Display, Unit
-from traffic2d.results.summaries.common import (
-    RoadSummary,
-    Summary,
-)
+from traffic2d.results.summaries.common import RoadSummary, Summary
 from traffic2d.units import HOUR
 
 _MOST_ROWS = 200

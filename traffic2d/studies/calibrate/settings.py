@@ -7,14 +7,7 @@ from pydantic import BeforeValidator, Field
 from traffic2d.detectors.options import DetectorSettings
 from traffic2d.fitting.options import FitOptions
 from traffic2d.recordings.options import RecordingOptions
-from traffic2d.settings import (
-    DatasetPath,
-    Number,
-    PositiveLength,
-    WholeNumber,
-    as_pairs,
-    flag,
-)
+from traffic2d.settings import DatasetPath, Number, PositiveLength, WholeNumber, as_pairs, flag
 
 
 class CalibrateSettings(FitOptions, RecordingOptions):

@@ -14,10 +14,7 @@ from traffic2d.recordings.read import read_recording
 from traffic2d.results.folder import ResultFolder
 from traffic2d.results.result import Result
 from traffic2d.results.summaries.calibrate import CalibrateSummary
-from traffic2d.results.summaries.common import (
-    Reading,
-    road_summary,
-)
+from traffic2d.results.summaries.common import Reading, road_summary
 from traffic2d.studies.calibrate.detectors.run import calibrate_corridor
 from traffic2d.studies.calibrate.settings import CalibrateSettings, CorridorSettings
 

@@ -8,9 +8,7 @@ import numpy as np
 
 from traffic2d import limits
 from traffic2d.arrays import Floats
-from traffic2d.detectors.congestion import (
-    congested,
-)
+from traffic2d.detectors.congestion import congested
 from traffic2d.detectors.data import DetectorData
 from traffic2d.detectors.judging import leave_out_faulty
 from traffic2d.detectors.read import read_detectors

@@ -25,10 +25,7 @@ from traffic2d.recordings.trajectories import Trajectories
 from traffic2d.results.folder import ResultFolder
 from traffic2d.results.frames import RESULT, write_frames
 from traffic2d.results.result import Result
-from traffic2d.results.summaries.common import (
-    Reading,
-    road_summary,
-)
+from traffic2d.results.summaries.common import Reading, road_summary
 from traffic2d.results.summaries.kde import KdeSummary
 from traffic2d.studies.kde import detectors
 from traffic2d.studies.kde.settings import DetectorKdeSettings, KdeSettings

@@ -10,14 +10,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from traffic2d import limits
 from traffic2d.errors import InputError
-from traffic2d.settings import (
-    Commas,
-    FormatVersion,
-    InputPath,
-    Settings,
-    flatten,
-    read_toml,
-)
+from traffic2d.settings import Commas, FormatVersion, InputPath, Settings, flatten, read_toml
 
 
 def _dotted(table: object) -> object:

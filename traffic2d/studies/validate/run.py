@@ -17,10 +17,7 @@ from traffic2d.recordings.read import read_recording
 from traffic2d.recordings.trajectories import Trajectories
 from traffic2d.results.folder import ResultFolder
 from traffic2d.results.result import Result
-from traffic2d.results.summaries.common import (
-    Reading,
-    road_summary,
-)
+from traffic2d.results.summaries.common import Reading, road_summary
 from traffic2d.results.summaries.validate import Against, ForecastSummary
 from traffic2d.studies.validate.settings import DetectorValidateSettings, ValidateSettings
 from traffic2d.studies.validate.trajectories.forecasts import METHODS

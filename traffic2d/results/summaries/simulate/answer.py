@@ -4,18 +4,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from traffic2d.model.bottlenecks import SHORTEST_QUEUE
-from traffic2d.results.display import (
-    FLOW,
-    Display,
-    chance,
-    duration,
-    forecast,
-    rough,
-    vehicle_time,
-)
-from traffic2d.results.summaries.simulate.keys import (
-    SimulateSummary,
-)
+from traffic2d.results.display import FLOW, Display, chance, duration, forecast, rough, vehicle_time
+from traffic2d.results.summaries.simulate.keys import SimulateSummary
 from traffic2d.results.summaries.simulate.premises import (
     ANYONE,
     capacities,

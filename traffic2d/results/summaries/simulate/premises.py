@@ -2,12 +2,7 @@
 
 from collections.abc import Iterator
 
-from traffic2d.results.display import (
-    FLOW,
-    MODEL_NAMES,
-    Display,
-    duration,
-)
+from traffic2d.results.display import FLOW, MODEL_NAMES, Display, duration
 from traffic2d.results.summaries.simulate.keys import (
     Bottleneck,
     Capacity,

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from traffic2d.detectors.congestion import (
-    congested,
-)
+from traffic2d.detectors.congestion import congested
 from traffic2d.detectors.data import DetectorData
 from traffic2d.errors import InputError
 from traffic2d.model.defaults import LANE_CAPACITY, LANE_WIDTH, WAVE_SPEED

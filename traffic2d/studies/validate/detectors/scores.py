@@ -6,9 +6,7 @@ import numpy as np
 from scipy.ndimage import find_objects, label, maximum_filter1d, minimum_filter1d
 
 from traffic2d.arrays import Bools, Floats
-from traffic2d.detectors.congestion import (
-    congested,
-)
+from traffic2d.detectors.congestion import congested
 from traffic2d.results.summaries.validate import PREDICTIONS
 
 _SHORTEST_QUEUE, _MARGIN = 180.0, 600.0
