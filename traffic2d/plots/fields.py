@@ -16,7 +16,7 @@ from traffic2d.model.road import Grid
 from traffic2d.plots.axes import time_axis, unit_axis
 from traffic2d.plots.moments import MEASURES, chosen_frames, key_times, present_classes, spread
 from traffic2d.plots.outline import RAMP_COLOURS, Outline
-from traffic2d.plots.style import CLOSED, DENSITY_COLOURS, Panels, mark_lanes, short
+from traffic2d.plots.style import CLOSED, DENSITY_COLOURS, TIMED, Panels, mark_lanes, short
 from traffic2d.results.result import Result
 
 _MOST_PIXELS = 1000
@@ -75,11 +75,10 @@ def draw_density(
 
 
 def mark_events(axes: Axes, outline: Outline) -> None:
-    """On a diagram of place against time: the closures, and a line at each ramp."""
-    for closure in outline.closures:
-        axes.fill_between(
-            (closure["start"], closure["end"]), closure["x"][0], closure["x"][1], **CLOSED
-        )
+    """On a diagram of place against time: closures, timed sections, and a line at each ramp."""
+    for items, look in ((outline.closures, CLOSED), (outline.timed_sections, TIMED)):
+        for item in items:
+            axes.fill_between((item["start"], item["end"]), item["x"][0], item["x"][1], **look)
     for kind, places in outline.ramps.items():
         for x in places:
             axes.axhline(x, color=RAMP_COLOURS[kind], lw=0.8, ls=":")

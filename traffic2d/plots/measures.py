@@ -17,7 +17,7 @@ from traffic2d.plots.axes import time_axis, unit_axis
 from traffic2d.plots.fields import colouring, mark_events
 from traffic2d.plots.moments import MEASURES, present_classes
 from traffic2d.plots.outline import Outline
-from traffic2d.plots.style import legend, new_figure, short
+from traffic2d.plots.style import TIMED, legend, new_figure, short
 from traffic2d.results.display import FLOW, Display, Unit, duration_unit
 from traffic2d.results.result import Result
 
@@ -59,6 +59,7 @@ def speed_diagram(result: Result, times: tuple[float, float] | None = None) -> F
     outline.draw(road, None)
     outline.set_axes(road)
     key = outline.key() | ({"empty road": Patch(color=_EMPTY)} if np.isnan(speed).any() else {})
+    key |= {"timed section": Patch(**TIMED)} if outline.timed_sections else {}
     if key:
         figure.legend(key.values(), key, loc="outside lower center", ncols=5, frameon=False)
     return figure

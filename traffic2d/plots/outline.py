@@ -34,6 +34,9 @@ class Outline:
         self.road, self._upright = result.road, upright
         self.display, self.is_study = Display.of(summary), "travel_time" in summary
         self.closures = [c for c in summary.get("closures", ()) if c["start"] < c["end"]]
+        self.timed_sections = [
+            s for s in summary.get("timed_sections", ()) if s["start"] < s["end"]
+        ]
         self._sections = summary.get("sections", ())
         jam = summary["model"]["lane_jam_density"] if "mix" in summary else 0.0
         self._half_jam = {name: jam / 2 * share for name, share in summary.get("mix", {}).items()}

@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 _NO_GLYPH = r"Glyph \d+ .*missing"
 DENSITY_COLOURS = "YlOrRd"
 CLOSED: dict[str, Any] = {"facecolor": "none", "edgecolor": "black", "hatch": "////", "lw": 0.8}
+TIMED: dict[str, Any] = {"facecolor": "none", "edgecolor": "black", "ls": "--", "lw": 1}
 
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a class named $\frac$ is text

@@ -169,8 +169,9 @@ def duration_unit(seconds: float) -> Unit:
     return HOURS if seconds >= 3 * HOUR else MINUTES if seconds >= 180 else SECONDS
 
 
-def duration(seconds: float) -> str:
-    unit = duration_unit(seconds)
+def duration(seconds: float, beside: float = 0.0) -> str:
+    """It is not in seconds if a longer time that stands `beside` it is not."""
+    unit = duration_unit(max(seconds, min(beside, HOUR)))
     return unit.show(seconds, 0 if unit is SECONDS and seconds >= 20 else 1)
 
 

@@ -178,9 +178,10 @@ def _waits(summary: SimulateSummary, show: Display) -> Iterator[str]:
         return
     reach = max(summary.get("max_queue_reach_range", [summary["max_queue_reach"]]))
     if summary["max_waiting"] >= ANYONE or _is_queue(reach):
-        waits = _ranged(summary.get("max_wait_range"), duration)
+        wait, waits = summary["max_wait"], summary.get("max_wait_range")
+        text = partial(duration, beside=max(waits or [wait]))
         bound = "at least" if "max_wait" in lower_bounds(summary) else "up to"
-        yield f"Longest wait: a vehicle loses {bound} {duration(summary['max_wait'])}{waits}."
+        yield f"Longest wait: a vehicle loses {bound} {text(wait)}{_ranged(waits, text)}."
     if _is_queue(summary["final_queue_length"]) or waiting >= ANYONE:
         yield (
             "The run ends before the queue has cleared, so the delay and the waits are only those "

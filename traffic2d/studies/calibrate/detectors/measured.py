@@ -26,10 +26,6 @@ class Measured:
     def interval(self) -> float:
         return self.data.interval
 
-    @property
-    def duration(self) -> float:
-        return len(self.data.start) * self.interval
-
     @cached_property
     def flow(self) -> Floats:
         return self.data.totals()[0] / self.interval
