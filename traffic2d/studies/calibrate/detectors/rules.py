@@ -110,7 +110,7 @@ PRIORS = {
     "wave_speed": Prior(0.09, 0.02),  # real waves run at 15 to 20 km/h
     "drop": Prior(0.03, 0.004),  # most that are measured lie from 5 to 15 %
     "site_capacity": Prior(0.2, 0.02),  # about what the next station counted
-    "site_times": Prior(600.0, 60.0),  # the stations see a queue come and go some minutes late
+    "site_times": Prior(300.0, 40.0),  # the stations see a queue come and go some minutes late
     "flows": Prior(0.025, 0.005),  # sound stations count a few per cent apart
     "relaxation_time": Prior(1.0, 0.25),
     "anticipation": Prior(0.4, 0.08),
