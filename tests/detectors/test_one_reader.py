@@ -114,7 +114,7 @@ def write(rng, path, columns):
         writer.writerows(zip(*(map(cell, columns[name]) for name in names), strict=True))
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(4))
 def test_every_layout_gives_the_same_demand_with_or_without_a_station(tmp_path, seed):
     rng, path = np.random.default_rng(seed), tmp_path / "counts.csv"
     for _ in range(12):

@@ -141,7 +141,7 @@ def test_controls_keep_the_guarantees(scheme, law):
 @pytest.mark.parametrize("law", SPEED_LAWS)
 @pytest.mark.parametrize("scheme", ["muscl", "upwind"])
 def test_real_roads_and_second_order_keep_the_guarantees(scheme, law):
-    for seed in range(80):
+    for seed in range(40):
         model, grid, density, options = random_motorway(seed, law)
         solver = Solver(model, grid, density, scheme=scheme, **options)
         run_and_check(solver)

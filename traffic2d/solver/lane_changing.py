@@ -22,7 +22,9 @@ from traffic2d.solver.upwind import occupancy_of, speed, unless_closing, unless_
 class Lanes:
     periodic: bool
     changers: Ints  # the classes that change lane
-    content: Floats  # [class, column]: the speed beyond which it seeks no more
+    content: (
+        Floats  # [class, column]: the speed beyond which it seeks no more; empty with no shares
+    )
     appeal: Floats  # [class, row, column]; one row of ones if nothing is closed
     calm: Floats  # [row, column]: the occupancy up to which nobody there seeks a faster lane
     choosers: Ints  # the classes that have lane shares
@@ -62,7 +64,9 @@ def seek_speed(
             r = occupancy_of(cells, row, i)
             for n in range(len(lanes.changers)):
                 k = lanes.changers[n]
-                u = smaller(speed((curves, lane[row], k, i), r), load(lanes.content, (k, i)))
+                u = speed((curves, lane[row], k, i), r)
+                if len(lanes.content):
+                    u = smaller(u, load(lanes.content, (k, i)))
                 store(seen, (k, row, 0), u * (rate * load(lanes.appeal, (k, row * by_row, i))))
         moved = zeros()
         for n in range(len(lanes.changers)):

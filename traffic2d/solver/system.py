@@ -162,12 +162,14 @@ class Builder:
             own = drivers.calm_occupancy(self.road, self.appeal, np.flatnonzero(free))
             calm[Y0:-HALO, X0 : X0 + grid.nx] = own
         pairs, pull = np.empty((0, 2), dtype=np.int64), np.empty((0, 0, 0, 0, 0))
+        content = np.empty((0, 0))
         if self.shares is not None:
             pairs, pull = self._trade(self.shares)
+            content = padded(drivers.content_speeds(self.road))
         return Lanes(
             periodic=self.boundary.y == "periodic",
             changers=np.flatnonzero(free),
-            content=padded(drivers.content_speeds(self.road)),
+            content=content,
             appeal=appeal,
             calm=calm,
             choosers=np.flatnonzero(free & [bool(c.lane_shares) for c in classes]),

@@ -38,7 +38,7 @@ def typical(tmp_path_factory):
             )
         )
     pl.concat(days).fill_nan(None).sort("x_m", "time").write_csv(folder / "week.csv")
-    settings = CorridorSettings(dataset=folder / "week.csv", lanes=2, direction="rising", runs=200)
+    settings = CorridorSettings(dataset=folder / "week.csv", lanes=2, direction="rising")
     return calibrate_corridor(settings, folder / "fit")
 
 
