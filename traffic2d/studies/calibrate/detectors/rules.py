@@ -120,8 +120,6 @@ USUAL_RELAXATION_TIME = 10.0
 """Those of the presets. The priors are centred on them, and on `model/defaults.py`."""
 FURTHEST, FURTHEST_SPARSE = 5.0, 20.0
 """In spreads: the bounds of the search, so that a faulty station cannot ask for the impossible."""
-MOST_DROP = 0.3
-"""More has not been measured on any road."""
 CORRECTION_SECONDS = 1800.0
 """A flow's correction is a straight line over so long: enough to time a queue, and too slow to
 draw its waves."""

@@ -77,7 +77,7 @@ class Unknowns:
     def bounded(self, vector: Floats) -> Floats:
         reach = self.spread * np.where(self._sparse, rules.FURTHEST_SPARSE, rules.FURTHEST)
         vector, drop = np.clip(vector, self.usual - reach, self.usual + reach), self.parts["drop"]
-        vector[drop] = np.clip(vector[drop], 0, rules.MOST_DROP)
+        vector[drop] = np.maximum(vector[drop], 0)
         # Above the free speed, a critical speed would have no effect, and no slope to come back by.
         critical, speed = self.parts["critical_speed"], self.parts["speed"]
         vector[critical] = np.minimum(vector[critical], self._fastest_critical + vector[speed])
