@@ -29,9 +29,9 @@ SPARE, FOLLOWS = range(11, 13)
 this one down too."""
 ROWS = 19
 _FLOWS, _DENSITIES, _FLUX, _DENSITY, _OWN, _AHEAD = range(13, ROWS)
-"""The kernels' own. A detector sums _FLOWS and _DENSITIES. A step hands _FLUX from its first loop to
-its second; backwards it hands on the slopes in a cell's _OWN density and in that _AHEAD, which add
-up to that in the _DENSITY."""
+"""The kernels' own. A detector sums _FLOWS and _DENSITIES. A step hands _FLUX from its first loop
+to its second. Backwards it hands on the slopes in a cell's _OWN density and in that _AHEAD, which
+add up to that in the _DENSITY."""
 
 
 class Road(NamedTuple):
