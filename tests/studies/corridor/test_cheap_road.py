@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from tests.detectors.tables import as_table, passing_vehicles, read_text
 from traffic2d.detectors.read import read_detectors
 from traffic2d.studies.calibrate.detectors.cheap_road import CheapRoad
 from traffic2d.studies.calibrate.detectors.survey import survey
@@ -13,7 +14,9 @@ from traffic2d.studies.calibrate.settings import CorridorSettings
 
 
 def road_of(data):
-    return CheapRoad(survey([data], 300, np.full(6, 2), CorridorSettings(dataset=__file__)))
+    return CheapRoad(
+        survey([data], 300, np.full(len(data.stations), 2), CorridorSettings(dataset=__file__))
+    )
 
 
 def kmh(run):
@@ -44,6 +47,16 @@ def test_with_one_class_and_like_lanes_it_is_the_solver(detectors):
     assert kmh(solved).min() < 50
     assert np.sqrt(np.mean((kmh(cheap) - kmh(solved)) ** 2)) < 0.3
     assert cheap[0] == pytest.approx(solved[0], rel=0.008)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_station_counts_before_its_off_ramp_wherever_it_lies_in_a_cell(seed, tmp_path):
+    count, speed = passing_vehicles(1, stations=5, hours=3)
+    count = count * np.array([1, 0.7, 0.5, 0.35, 0.25])[:, None]
+    x = np.cumsum(np.random.default_rng(seed).uniform(300, 900, 5)).round()
+    road = road_of(read_text(tmp_path, as_table(count, speed, x), direction="rising"))
+    for run in (road.run(road.unknowns.start), road.solve(road.unknowns.start).totals):
+        assert 300 * run[0].sum(axis=1) == pytest.approx(count.sum(axis=1), rel=0.01)
 
 
 def test_once_matched_it_foresees_what_a_change_does_on_the_solver(detectors):

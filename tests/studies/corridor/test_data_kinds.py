@@ -44,16 +44,6 @@ def test_drift_is_no_ramp_and_a_step_is_one(tmp_path):
     assert result.summary["fit"]["geh_under_5"] == 1
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_station_counts_before_its_off_ramp_wherever_it_lies_in_a_cell(seed, tmp_path):
-    count, speed, _ = free_road((1, 0.7, 0.5, 0.35, 0.25))
-    x = np.cumsum(np.random.default_rng(seed).uniform(300, 900, 5)).round()
-    result = fit(tmp_path, as_table(count, speed, x), lanes=2, direction="rising")
-    assert len(result.summary["ramps"]["off"]) == 4
-    measured, simulated = result.array("flow", "fit.npz").sum(axis=2)
-    assert simulated == pytest.approx(measured, rel=0.01)
-
-
 @pytest.mark.parametrize("seed", range(3))
 def test_gaps_and_uneven_stations_still_give_a_scenario(seed, tmp_path):
     rng = np.random.default_rng(seed)
