@@ -35,7 +35,7 @@ def test_the_slopes_are_those_of_the_cost(detectors, is_matched):
     for name in (name for name in unknowns.parts if name not in OF_SECOND_ORDER):
         change = 1e-7 * unknowns.step * unknowns.among([name]) * rng.normal(size=len(vector))
         up, down = (road.cost(vector + sign * change, law)[0] for sign in (1, -1))
-        size = np.abs(slopes) @ np.abs(change)
+        size = np.abs(slopes) @ np.abs(change) if is_matched else abs(up - down) / 2
         assert slopes @ change == pytest.approx((up - down) / 2, abs=3e-3 * size), name
         assert up != down, name
 

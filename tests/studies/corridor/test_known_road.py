@@ -78,7 +78,7 @@ def test_the_summary_alone_gives_the_sentences(fitted):
 
 
 def test_workers_find_the_same_fit_as_one_process(detectors, tmp_path):
-    settings = CorridorSettings(dataset=detectors, runs=100, t_range=("0", "70 min"), dx=250)
+    settings = CorridorSettings(dataset=detectors, runs=400, t_range=("0", "70 min"), dx=250)
     here = calibrate_corridor(settings, tmp_path / "here", plots=False)
     there = calibrate_corridor(settings, tmp_path / "there", Placement(workers=2), plots=False)
     for name in ("model.toml", "scenario.toml"):
