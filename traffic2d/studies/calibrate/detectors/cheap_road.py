@@ -42,7 +42,7 @@ class CheapRoad:
         day, flows, layout = survey.day, survey.flows, survey.guess.layout
         self.survey, self.unknowns, self.misfit = survey, Unknowns(survey), Misfit(day, layout)
         self._trial, self._nx = Trial(survey), len(layout.cell_lanes)
-        self._edges = X0 + np.round(layout.edges / layout.dx).astype(int)
+        self._edges = X0 + layout.edge_faces
         self._sizes = (day.pce @ flows.mix)[[0, *flows.ramps[ON] + 1]]
         self._loads = survey.mix * day.pce / (survey.mix @ day.pce)
         self._exit_size = survey.fine.size[-1]
@@ -89,7 +89,7 @@ class CheapRoad:
 
         It then has its queues where the solver has, and a step by its slopes mends those.
         """
-        _, cells, series = self._run(self.unknowns.corridor(vector), self.unknowns.flows(vector))
+        cells, series = self._inputs(self.unknowns.corridor(vector), self.unknowns.flows(vector))
         road, inside = self._road, slice(X0, self._road.end)
         steps, seen = road.periods * road.steps, np.zeros((1, len(road.stations), 2))
         self._defects[:] = 0
@@ -137,7 +137,13 @@ class CheapRoad:
 
     def _run(self, corridor: Corridor, flows: Flows) -> tuple[Floats, Floats, Floats]:
         """The run; and the cells and the series that it had."""
-        road, cells = self._road, self._cells(corridor)
+        road, (cells, series) = self._road, self._inputs(corridor, flows)
+        seen = np.zeros((len(self._defects), len(road.stations), 2))
+        cell_model.forward(road, cells, series, self._defects, self._density, seen)
+        return seen.T * (self._scale / (road.steps * road.periods)), cells, series
+
+    def _inputs(self, corridor: Corridor, flows: Flows) -> tuple[Floats, Floats]:
+        """The cell model's cells and series."""
         most = np.full((1 + len(self._sites), len(flows.exit)), _ENDLESS)
         most[0] = np.minimum(flows.exit * self._exit_size, _ENDLESS)
         for site in corridor.restrictions:
@@ -145,9 +151,7 @@ class CheapRoad:
             np.minimum(own, self._gate(site), out=own)
         joining = np.vstack([flows.entrance, flows.joining]) * self._sizes
         series = np.ascontiguousarray(np.vstack([joining, flows.leaving, most]).T)
-        seen = np.zeros((len(self._defects), len(road.stations), 2))
-        cell_model.forward(road, cells, series, self._defects, self._density, seen)
-        return seen.T * (self._scale / (road.steps * road.periods)), cells, series
+        return self._cells(corridor), series
 
     def _cells(self, corridor: Corridor) -> Floats:
         end, law = self._road.end, self._law(corridor)

@@ -56,16 +56,18 @@ class Layout:
         return np.array([*chosen, len(self.x) - 1])
 
     @cached_property
-    def edges(self) -> Floats:
+    def edge_faces(self) -> Ints:
         """Of the sections: the road's ends, and the middle of each segment."""
         faces = self.faces[self.anchors]
-        return np.array([0, *((faces[:-1] + faces[1:]) // 2 * self.dx), self.length])
+        return np.array([0, *((faces[:-1] + faces[1:]) // 2), round(self.length / self.dx)])
+
+    @cached_property
+    def edges(self) -> Floats:
+        return self.edge_faces * self.dx
 
     @cached_property
     def cell_sections(self) -> Ints:
-        return np.repeat(
-            np.arange(len(self.anchors)), np.round(np.diff(self.edges) / self.dx).astype(int)
-        )
+        return np.repeat(np.arange(len(self.anchors)), np.diff(self.edge_faces))
 
     @cached_property
     def cell_lanes(self) -> Ints:
@@ -76,7 +78,7 @@ class Layout:
         """
         own, faces = self.lanes[self.anchors], self.faces[self.anchors]
         lanes = own[self.cell_sections]
-        for n, edge in enumerate(np.round(self.edges[1:-1] / self.dx).astype(int)):
+        for n, edge in enumerate(self.edge_faces[1:-1]):
             if own[n + 1] > own[n]:
                 lanes[faces[n] : edge] = own[n + 1]
             else:
