@@ -37,6 +37,14 @@ class Curve:
         """du/dr."""
         raise NotImplementedError
 
+    def queued_speed(self, r: Values) -> Values:
+        """u = w (1/r − 1), beyond the critical occupancy of every law that has a wave speed."""
+        return self.wave * (larger(1.0 - r, 0.0) * (1.0 / larger(r, TINY)))
+
+    def queued_slope(self, r: Values) -> Values:
+        spacing = 1.0 / larger(r, TINY)
+        return -self.wave * (spacing * spacing)
+
     def demand(self, r: Values) -> Values:
         """The flow r·u that traffic at r would send into an empty road."""
         r = smaller(r, self.critical)
@@ -100,11 +108,10 @@ class Triangular(Curve):
         return cls(free, wave, wave / larger(free + wave, TINY), 0.0)
 
     def speed(self, r: Values) -> Values:
-        return smaller(self.free, self.wave * (larger(1.0 - r, 0.0) * (1.0 / larger(r, TINY))))
+        return smaller(self.free, self.queued_speed(r))
 
     def slope(self, r: Values) -> Values:
-        spacing = 1.0 / larger(r, TINY)
-        return where(r > self.critical, -self.wave * (spacing * spacing), 0.0)
+        return where(r > self.critical, self.queued_slope(r), 0.0)
 
     def demand(self, r: Values) -> Values:
         return self.free * smaller(r, self.critical)
@@ -129,12 +136,10 @@ class Smulders(Curve):
         return cls(free, wave, critical, (free - speed) / larger(critical, TINY))
 
     def speed(self, r: Values) -> Values:
-        queued = self.wave * (larger(1.0 - r, 0.0) * (1.0 / larger(r, TINY)))
-        return where(r > self.critical, queued, self.free - self.fall * r)
+        return where(r > self.critical, self.queued_speed(r), self.free - self.fall * r)
 
     def slope(self, r: Values) -> Values:
-        spacing = 1.0 / larger(r, TINY)
-        return where(r > self.critical, -self.wave * (spacing * spacing), -self.fall)
+        return where(r > self.critical, self.queued_slope(r), -self.fall)
 
 
 class Breakpoint(Curve):
@@ -154,14 +159,12 @@ class Breakpoint(Curve):
         return cls(free, wave, critical, 2 * (free - speed) / larger(critical, TINY))
 
     def speed(self, r: Values) -> Values:
-        queued = self.wave * (larger(1.0 - r, 0.0) * (1.0 / larger(r, TINY)))
         flowing = self.free - self.fall * larger(r - 0.5 * self.critical, 0.0)
-        return where(r > self.critical, queued, flowing)
+        return where(r > self.critical, self.queued_speed(r), flowing)
 
     def slope(self, r: Values) -> Values:
-        spacing = 1.0 / larger(r, TINY)
         flowing = where(r > 0.5 * self.critical, -self.fall, 0.0)
-        return where(r > self.critical, -self.wave * (spacing * spacing), flowing)
+        return where(r > self.critical, self.queued_slope(r), flowing)
 
     def demand(self, r: Values) -> Values:
         r = smaller(r, self.critical)
