@@ -63,7 +63,7 @@ class Layout:
 
     @cached_property
     def edges(self) -> Floats:
-        return self.edge_faces * self.dx
+        return np.asarray(self.edge_faces * self.dx, float)
 
     @cached_property
     def cell_sections(self) -> Ints:
